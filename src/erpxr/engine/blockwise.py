@@ -1,0 +1,147 @@
+"""Apply a NumPy kernel to every slab of an array."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.tokenize import tokenize
+
+from erpxr.engine import chunks, graph
+from erpxr.engine.source import Source, from_source, margin_of, source_of
+from erpxr.engine.threads import in_threads, single_blas_thread, thread_count
+
+Dims = tuple[Hashable, ...]
+
+
+def blockwise(
+    kernel: Callable[..., np.ndarray],
+    *variables: xr.Variable,
+    core: Sequence[Hashable] = (),
+    out: Mapping[Any, int] | None = None,
+    dtype: Any = None,
+) -> xr.Variable:
+    """Apply a kernel that needs the whole of the `core` dimensions and any part of the others.
+
+    Parameters
+    ----------
+    kernel
+        Gets one array per variable, about a megabyte at a time, and must not change them. All
+        have the same axes, the core ones last, with length 1 where a variable lacks one.
+    out
+        The dimensions, with sizes, that the kernel returns in place of the core ones. By default
+        the same; `{}` reduces them.
+    dtype
+        Of the result; by default that of the first variable.
+
+    Returns
+    -------
+    xarray.Variable
+        Dimensions in the order of the inputs, new ones last.
+    """
+    sizes = {dim: size for variable in variables for dim, size in variable.sizes.items()}
+    out = {dim: sizes[dim] for dim in core} if out is None else dict(out)
+    kept = [dim for dim in sizes if dim not in core or dim in out]
+    call = _Call(
+        kernel,
+        tuple(variable.dims for variable in variables),
+        tuple(core),
+        out,
+        (*kept, *(dim for dim in out if dim not in kept)),
+        np.dtype(variables[0].dtype if dtype is None else dtype),
+    )
+    if all(variable.chunks is None for variable in variables):
+        return xr.Variable(call.dims, call(*(v.values for v in variables), parallel=True))
+
+    source, others = source_of(variables[0]), variables[1:]
+    constant = all(other.chunks is None and "time" not in other.dims for other in others)
+    if source and constant and "time" not in core and call.dims[-1] == "time":
+        shape = tuple((sizes | out)[dim] for dim in call.dims)
+        mapped = _Mapped(source, call, tuple(other.values for other in others), shape, call.dtype)
+        return from_source(mapped, call.dims, variables[0].chunksizes["time"])
+
+    lazy = graph.unify([chunks.whole(variable, core) for variable in variables])
+    axis = {dim: number for number, dim in enumerate(sizes | out)}
+    pairs = [item for v in lazy for item in (v.data, tuple(axis[dim] for dim in v.dims))]
+    array = dask.array.blockwise(
+        call,
+        tuple(axis[dim] for dim in call.dims),
+        *pairs,
+        name=f"blockwise-{tokenize(call, pairs)}",
+        new_axes={axis[dim]: size for dim, size in out.items() if dim not in sizes},
+        adjust_chunks={axis[dim]: size for dim, size in out.items() if dim in sizes},
+        concatenate=True,
+        meta=np.empty((0,) * len(call.dims), call.dtype),
+    )
+    return xr.Variable(call.dims, array)
+
+
+def arranged(array: np.ndarray, dims: Dims, order: Dims) -> np.ndarray:
+    """View an array with its axes in `order`, adding those it lacks with length 1."""
+    moved = array.transpose([dims.index(dim) for dim in order if dim in dims])
+    return np.expand_dims(moved, [i for i, dim in enumerate(order) if dim not in dims])
+
+
+def part(array: np.ndarray, region: chunks.Region) -> np.ndarray:
+    """Cut a region out of an array whose axes of length 1 broadcast."""
+    cuts = (
+        cut if size > 1 else slice(None) for cut, size in zip(region, array.shape, strict=False)
+    )
+    return array[(*cuts, ...)]
+
+
+@dataclass(frozen=True)
+class _Call:
+    kernel: Callable[..., np.ndarray]
+    input_dims: tuple[Dims, ...]
+    core: Dims
+    out: dict[Hashable, int]
+    dims: Dims
+    dtype: np.dtype
+
+    def __call__(self, *arrays: Any, parallel: bool = False, reuse: bool = False) -> np.ndarray:
+        labelled = [(np.asarray(a), d) for a, d in zip(arrays, self.input_dims, strict=True)]
+        sizes = {dim: n for a, dims in labelled for dim, n in zip(dims, a.shape, strict=True)}
+        loop = tuple(dim for dim in sizes if dim not in self.core)
+        inputs = [arranged(array, dims, loop + self.core) for array, dims in labelled]
+
+        shape = tuple((sizes | self.out)[dim] for dim in self.dims)
+        first = labelled[0][0]
+        fits = (first.shape, first.dtype, self.input_dims[0]) == (shape, self.dtype, self.dims)
+        result = first if reuse and fits else np.empty(shape, self.dtype)
+        if not result.size:
+            return result
+        target = arranged(result, self.dims, (*loop, *self.out))
+
+        def fill(regions: Sequence[chunks.Region]) -> None:
+            with np.errstate(invalid="ignore", divide="ignore"):  # NaN in, NaN out
+                for region in regions:
+                    target[region] = self.kernel(*(part(array, region) for array in inputs))
+
+        core_items = max(math.prod(inputs[0].shape[len(loop) :]), math.prod(self.out.values()), 1)
+        regions = list(chunks.slabs(target.shape[: len(loop)], chunks.SLAB_ITEMS // core_items))
+        shares = chunks.split(len(regions), -(-len(regions) // (thread_count() if parallel else 1)))
+        with single_blas_thread():
+            in_threads(fill, [regions[share] for share in chunks.slices(shares)])
+        return result
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    """A source with a kernel applied at each time."""
+
+    source: Source
+    call: _Call
+    others: tuple[np.ndarray, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def margin(self) -> int:
+        return margin_of(self.source)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        return self.call(self.source.read(start, stop), *self.others, reuse=True)

@@ -1,0 +1,65 @@
+"""How large the pieces of work are."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+
+import xarray as xr
+
+BLOCK_BYTES = 32 * 2**20
+"""A task's share: large enough to hide dask's overhead, small enough to keep memory flat."""
+LARGEST_BLOCK_BYTES = 160 * 2**20
+LONGEST_BLOCK = 2**18
+"""Keeps a long recording of few channels in several blocks, for the threads to share."""
+SLAB_ITEMS = 2**18
+"""A kernel's share: it and its temporaries stay in the cache and need no fresh pages."""
+MARGINS_PER_BLOCK = 12
+
+Region = tuple[slice, ...]
+
+
+def block_length(step_bytes: int) -> int:
+    """Give the length of a block along a dimension, from the bytes in one step along it."""
+    return max(1, min(BLOCK_BYTES // max(step_bytes, 1), LONGEST_BLOCK))
+
+
+def length_for_margin(margin: int, step_bytes: int) -> int:
+    """Give the shortest block for which margins, computed twice, are a small part of the work."""
+    affordable = max(LARGEST_BLOCK_BYTES // max(step_bytes, 1), 2 * margin)
+    return min(MARGINS_PER_BLOCK * margin, affordable)
+
+
+def split(size: int, length: int) -> tuple[int, ...]:
+    """Cut a size into pieces of one length and a remainder."""
+    whole, rest = divmod(size, max(length, 1))
+    return (length,) * whole + (rest,) * bool(rest or not whole)
+
+
+def slices(lengths: Iterable[int]) -> list[slice]:
+    """Turn consecutive lengths into slices."""
+    return [slice(*ends) for ends in itertools.pairwise(itertools.accumulate(lengths, initial=0))]
+
+
+def slabs(shape: Sequence[int], items: int) -> Iterator[Region]:
+    """Cover a shape with regions of about `items` elements, cutting the first axes first."""
+    cuts = [
+        slices(split(size, max(1, items // max(math.prod(shape[axis + 1 :]), 1))))
+        for axis, size in enumerate(shape)
+    ]
+    return itertools.product(*cuts)
+
+
+def whole(variable: xr.Variable, dims: Iterable[Hashable]) -> xr.Variable:
+    """Rechunk so that each block holds all of `dims`, cutting other dimensions if it must."""
+    chunks = variable.chunksizes
+    wanted = [dim for dim in dims if dim in chunks]
+    if all(len(chunks[dim]) == 1 for dim in wanted):
+        return variable
+    room = BLOCK_BYTES // variable.dtype.itemsize // math.prod(variable.sizes[d] for d in wanted)
+    new: dict[Hashable, int] = dict.fromkeys(wanted, -1)
+    for dim in reversed([dim for dim in variable.dims if dim not in wanted]):
+        longest = max(max(chunks[dim]), 1)
+        if longest > room:
+            new[dim] = longest = max(room, 1)
+        room //= longest
+    return variable.chunk(new)

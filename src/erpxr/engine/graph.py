@@ -1,0 +1,74 @@
+"""Small pieces for building dask graphs by hand."""
+
+import bisect
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task, TaskRef
+
+from erpxr.engine.chunks import Region, slices
+
+Chunks = Sequence[Sequence[int]]
+
+
+def lazy_array(
+    name: str, tasks: Any, chunks: Chunks, dtype: Any, inputs: Sequence[dask.array.Array] = ()
+) -> dask.array.Array:
+    """Make a dask array of tasks keyed `(name, *block index)`."""
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)
+    meta = np.empty((0,) * len(chunks), dtype)
+    return dask.array.Array(graph, name, tuple(map(tuple, chunks)), meta=meta)
+
+
+def blocks(chunks: Chunks) -> Iterator[tuple[tuple[int, ...], Region]]:
+    """Yield each block's index and region."""
+    indices = itertools.product(*(range(len(lengths)) for lengths in chunks))
+    return zip(indices, itertools.product(*map(slices, chunks)), strict=True)
+
+
+def unify(variables: Sequence[xr.Variable]) -> list[xr.Variable]:
+    """Make all variables lazy, with the chunks of the first lazy one along each dimension."""
+    chunks: dict[Any, Any] = {}
+    for variable in reversed(variables):
+        chunks |= variable.chunksizes
+    wanted = [{dim: chunks.get(dim, -1) for dim in variable.dims} for variable in variables]
+    return [variable.chunk(own) for variable, own in zip(variables, wanted, strict=True)]
+
+
+class Pieces:
+    """Stretches of a dask array's last axis, as the inputs of new tasks."""
+
+    def __init__(self, array: dask.array.Array, name: str) -> None:
+        self.tasks: dict[Any, Task] = {}
+        self._input = array.name
+        self._name = f"margin-{name}"
+        self._edges = [0, *itertools.accumulate(array.chunks[-1])]
+
+    def of(self, index: tuple[int, ...], start: int, stop: int) -> list[TaskRef]:
+        """Refer to a stretch. A part of a block is copied out, so the rest of it can be freed."""
+        pieces = []
+        first = bisect.bisect_right(self._edges, start) - 1
+        for block in range(first, bisect.bisect_left(self._edges, stop)):
+            low, high = self._edges[block : block + 2]
+            key: tuple[Any, ...] = (self._input, *index, block)
+            if start > low or stop < high:
+                part = max(start, low) - low, min(stop, high) - low
+                source, key = TaskRef(key), (self._name, *index, block, *part)
+                self.tasks[key] = Task(key, _part, source, *part)
+            pieces.append(TaskRef(key))
+        return pieces
+
+
+def _part(block: np.ndarray, start: int, stop: int) -> np.ndarray:
+    part = block[..., start:stop]
+    return part.copy() if 2 * part.size < block.size else part
+
+
+def join(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    """Put the pieces of a stretch together."""
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)

@@ -1,0 +1,108 @@
+"""Weighted counts, means and variances of groups, as reductions in float64."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine import chunks
+from erpxr.engine.reduce import reduce
+from erpxr.model.epochs import Groups
+
+Statistic = Literal["sum", "mean", "standard_error"]
+
+
+def by_group(
+    statistic: Statistic,
+    values: xr.Variable,
+    groups: Groups,
+    weights: xr.Variable,
+    *,
+    over: Hashable = "epoch",
+) -> xr.Variable:
+    """Reduce `over` to a statistic of each group.
+
+    What has weight 0 takes no part, even if it is NaN; a mean of nothing is NaN. The standard
+    error is for weights of 0 and 1.
+    """
+    codes = xr.Variable(over, groups.codes)
+    reduction = GroupMoments(groups.size, statistic)
+    dim = groups.dim or "group of all"
+    result = reduce(reduction, values, codes, weights, over=[over], out={dim: groups.size})
+    return result if groups.dim else result.isel({dim: 0})
+
+
+def count(groups: Groups, usable: xr.Variable, *, over: Hashable = "epoch") -> xr.Variable:
+    """Count what is usable in each group."""
+    return by_group("sum", usable.astype(np.int64), groups, usable, over=over)
+
+
+class Moments(NamedTuple):
+    """Per group: the sum of weights, the weighted sum, and the squared deviations from the mean."""
+
+    weight: np.ndarray
+    total: np.ndarray
+    squares: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class GroupMoments:
+    """The reduction of `(values, group codes, weights)` along their first axis."""
+
+    size: int
+    statistic: Statistic
+
+    def summarise(self, *blocks: np.ndarray) -> Moments:
+        values, codes, weights = blocks
+        shape = np.broadcast_shapes(values.shape, weights.shape)
+        weights = np.broadcast_to(weights, (len(values), *weights.shape[1:]))
+        weight = np.zeros((self.size, *weights.shape[1:]))
+        total = np.zeros((self.size, *shape[1:]), np.result_type(values, np.float64))
+        squares = np.zeros(total.shape) if self.statistic == "standard_error" else None
+        # Group by group rather than as one matrix product, in which 0 x NaN would spread.
+        codes = np.where(weights.any(tuple(range(1, weights.ndim))), codes.ravel(), -1)
+        for group in np.unique(codes[codes >= 0]):
+            members = np.flatnonzero(codes == group)
+            weight[group] = weights[members].sum(0, np.float64)
+            for rows in _slabs(members, values[0].size):
+                total[group] += _weighted_sum(values[rows], weights[rows], total.dtype)
+            if squares is not None:
+                mean = total[group] / weight[group]
+                for rows in _slabs(members, values[0].size):
+                    deviations = np.abs(values[rows] - mean) ** 2
+                    squares[group] += _weighted_sum(deviations, weights[rows], squares.dtype)
+        return Moments(weight, total, squares)
+
+    def merge(self, earlier: Moments, later: Moments) -> Moments:
+        weight, squares = earlier.weight + later.weight, None
+        if earlier.squares is not None and later.squares is not None:
+            # Chan's update: sums of raw squares would cancel under an offset.
+            both = earlier.weight * later.weight
+            shift = np.abs(later.total / later.weight - earlier.total / earlier.weight)
+            between = np.where(both > 0, shift**2 * both / weight, 0)
+            squares = earlier.squares + later.squares + between
+        return Moments(weight, earlier.total + later.total, squares)
+
+    def finish(self, summary: Moments) -> np.ndarray:
+        weight, total, squares = summary
+        if squares is not None:
+            return np.where(weight > 1, np.sqrt(squares / (weight - 1) / weight), np.nan)
+        return total if self.statistic == "sum" else total / weight
+
+
+def _slabs(members: np.ndarray, items_each: int) -> Iterator[np.ndarray | slice]:
+    """Yield a few members at a time; large ones singly, as views."""
+    count = chunks.SLAB_ITEMS // max(items_each, 1)
+    if count <= 32:
+        return (slice(row, row + 1) for row in members)
+    return (members[i : i + count] for i in range(0, len(members), count))
+
+
+def _weighted_sum(values: np.ndarray, weights: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if not (weights == 1).all():
+        values = np.multiply(values, weights, dtype=dtype)
+        if not weights.all():
+            values = np.where(weights == 0, 0, values)
+    return values[0] if len(values) == 1 else values.sum(0, dtype)

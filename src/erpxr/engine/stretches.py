@@ -1,0 +1,111 @@
+"""Compute each stretch of a result's time axis from a stretch of the input's."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+import xarray as xr
+from dask.task_spec import Task
+from dask.tokenize import tokenize
+
+from erpxr.engine import chunks, graph
+from erpxr.engine.source import Source, from_source, margin_of, source_of
+from erpxr.engine.threads import in_threads, thread_count
+
+
+class Stage(Protocol):
+    """A transform along time, of which any stretch can be computed alone."""
+
+    @property
+    def margin(self) -> int:
+        """Input samples that are needed on either side of a stretch."""
+
+    def needs(self, start: int, stop: int) -> tuple[int, int]:
+        """Give the stretch of input that a stretch of output depends on."""
+
+    def fill(self, out: np.ndarray, block: np.ndarray, start: int, rows: chunks.Region) -> None:
+        """Compute the output from `start` on, given the input that it `needs`.
+
+        `rows` tells where in the other dimensions the block lies.
+        """
+
+
+def map_stretches(
+    variable: xr.Variable, stage: Stage, *, size: int | None = None, dtype: Any = None
+) -> xr.Variable:
+    """Run a stage along `time`; `size` and `dtype` are the result's, by default the input's."""
+    moved = variable.transpose(..., "time")
+    size = moved.shape[-1] if size is None else size
+    dtype = np.dtype(moved.dtype if dtype is None else dtype)
+    if moved.chunks is None:
+        result = xr.Variable(moved.dims, _in_memory(moved.values, stage, size, dtype))
+        return result.transpose(*variable.dims)
+
+    source = source_of(moved)
+    margin = stage.margin + margin_of(source)
+    lengths = _lengths(moved.data.chunks, margin, size, dtype)
+    if source:
+        scaled = math.ceil(margin * size / moved.shape[-1])
+        staged = _Staged(source, stage, scaled, (*moved.shape[:-1], size), dtype)
+        return from_source(staged, moved.dims, lengths).transpose(*variable.dims)
+
+    name = f"overlap-{tokenize(moved.data, stage, lengths, dtype)}"
+    layout = (*moved.data.chunks[:-1], lengths)
+    pieces = graph.Pieces(moved.data, name)
+    for index, region in graph.blocks(layout):
+        key = (name, *index)
+        inputs = pieces.of(index[:-1], *stage.needs(region[-1].start, region[-1].stop))
+        pieces.tasks[key] = Task(key, partial(_block, stage, region, dtype), *inputs)
+    array = graph.lazy_array(name, pieces.tasks, layout, dtype, [moved.data])
+    return xr.Variable(moved.dims, array).transpose(*variable.dims)
+
+
+def _lengths(layout: graph.Chunks, margin: int, size: int, dtype: np.dtype) -> tuple[int, ...]:
+    """Keep the input's blocks, unless the margin calls for longer ones or the length changes."""
+    step_bytes = math.prod(map(max, layout[:-1])) * dtype.itemsize
+    longest, before = max(layout[-1]), sum(layout[-1])
+    shortest = chunks.length_for_margin(margin, step_bytes)
+    if size == before and longest >= shortest and min(layout[-1]):
+        return tuple(layout[-1])
+    return chunks.split(
+        size, math.ceil(max(longest * min(size / before, 1), shortest * size / before))
+    )
+
+
+def _block(stage: Stage, region: chunks.Region, dtype: np.dtype, *pieces: np.ndarray) -> np.ndarray:
+    out = np.empty([cut.stop - cut.start for cut in region], dtype)
+    stage.fill(out, graph.join(pieces), region[-1].start, region[:-1])
+    return out
+
+
+def _in_memory(array: np.ndarray, stage: Stage, size: int, dtype: np.dtype) -> np.ndarray:
+    out = np.empty((*array.shape[:-1], size), dtype)
+    share = max(array.size // (4 * thread_count()), chunks.SLAB_ITEMS)
+    length = max(chunks.LONGEST_BLOCK, chunks.MARGINS_PER_BLOCK * stage.margin)
+    rows = list(chunks.slabs(array.shape[:-1], max(share // array.shape[-1], 16)))
+    stretches = chunks.slices(chunks.split(size, math.ceil(length * size / array.shape[-1])))
+
+    def fill(region: chunks.Region) -> None:
+        needed = slice(*stage.needs(region[-1].start, region[-1].stop))
+        stage.fill(out[region], array[(*region[:-1], needed)], region[-1].start, region[:-1])
+
+    in_threads(fill, [(*some, stretch) for some in rows for stretch in stretches])
+    return out
+
+
+@dataclass(frozen=True)
+class _Staged:
+    """A source with a stage applied."""
+
+    source: Source
+    stage: Stage
+    margin: int
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        region = (*(slice(0, size) for size in self.shape[:-1]), slice(start, stop))
+        block = self.source.read(*self.stage.needs(start, stop))
+        return _block(self.stage, region, self.dtype, block)

@@ -1,0 +1,126 @@
+"""Reading a file that may change under us, and writing one without harming what was there."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import FileIO
+from pathlib import Path
+
+import numpy as np
+
+PathLike = str | os.PathLike[str]
+
+
+def absolute(path: PathLike) -> Path:
+    """Make a path independent of the working directory, without following links."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be text or a pathlib.Path, not {type(path).__name__}.")
+    return Path(path).expanduser().absolute()
+
+
+@dataclass(frozen=True)
+class StampedFile:
+    """A file as it was when opened. Reading it after it has changed is an error."""
+
+    path: Path
+    size: int
+    modified: int
+
+    @classmethod
+    def of(cls, path: PathLike) -> "StampedFile":
+        """Note a file's present state."""
+        path = absolute(path)
+        status = path.stat()
+        return cls(path, status.st_size, status.st_mtime_ns)
+
+    def check(self, descriptor: int | None = None) -> None:
+        """Refuse a file that is no longer as it was."""
+        with self._explained():
+            status = self.path.stat() if descriptor is None else os.fstat(descriptor)
+        if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
+            raise OSError(
+                f"{self.path} has changed since it was opened (then {self.size} bytes, now "
+                f"{status.st_size}). Open it again with erpxr.open."
+            )
+
+    @contextmanager
+    def reading(self) -> Iterator["Reader"]:
+        """Open the file for positioned reads, checking it before and after."""
+        with self._explained():
+            file = FileIO(self.path)
+        with file:
+            self.check(file.fileno())
+            try:
+                yield Reader(file, self.path)
+            finally:
+                self.check(file.fileno())
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except FileNotFoundError:
+            raise FileNotFoundError(
+                f"{self.path} was moved or deleted after it was opened, or this worker cannot "
+                "see it. Its samples are read only when they are computed."
+            ) from None
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Positioned reads. A memory map would count the whole file as the process's memory."""
+
+    file: FileIO
+    path: Path
+
+    def read_into(self, buffer: np.ndarray, offset: int) -> None:
+        """Fill a contiguous array with the bytes from `offset` on."""
+        view = buffer.reshape(-1, copy=False).view(np.uint8).data
+        self.file.seek(offset)
+        while len(view):
+            count = self.file.readinto(view)
+            if not count:
+                raise OSError(f"{self.path} ends at byte {self.file.tell()}, before its data do.")
+            view = view[count:]
+
+
+@contextmanager
+def writing(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
+    """Give a path to write to, and move what was written into place if all goes well.
+
+    The path has the target's name, in a hidden folder beside it, so that a format's companion
+    files get the right names too. They are moved first and the named file last.
+    """
+    target = absolute(path)
+    if target.is_symlink():
+        target = target.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {target}: create the folder {target.parent} first.")
+    _check_free(target, overwrite)
+    folder = Path(tempfile.mkdtemp(".partial", ".erpxr-", target.parent))
+    try:
+        yield folder / target.name
+        written = sorted(folder.iterdir(), key=lambda file: file.name == target.name)
+        for file in written:
+            _check_free(target.parent / file.name, overwrite)
+            _flush(file)
+        for file in written:
+            file.replace(target.parent / file.name)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _check_free(target: Path, overwrite: bool) -> None:
+    if target.is_dir():
+        raise IsADirectoryError(f"cannot write {target}: it is a folder. Give a file name.")
+    if target.exists() and not overwrite:
+        raise FileExistsError(f"{target} exists. Give overwrite=True to replace it.")
+
+
+def _flush(file: Path) -> None:
+    """Put a file on disk before its name is: a power cut must not leave an empty one."""
+    with file.open("r+b") as handle:
+        os.fsync(handle.fileno())

@@ -1,0 +1,1 @@
+"""What the labels mean: time axis, channels, units, history and argument checks. Private."""

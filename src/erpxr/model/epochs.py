@@ -1,0 +1,96 @@
+"""Per-epoch labels: marks, groups, and the record of epochs that are gone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.model import tables
+from erpxr.model.checks import as_list, listing, suggest
+
+By = str | Sequence[str] | None
+"""Per-epoch coordinates to group by; None for one group of all epochs."""
+
+LOG_COLUMNS = ["epoch", "condition", "onset", "reason"]
+
+
+def usable(da: xr.DataArray) -> xr.Variable:
+    """Tell which epochs are not marked: lazily, and per extra dimension if the marks are."""
+    everything = xr.Variable("epoch", np.ones(da.sizes["epoch"], bool))
+    if "bad_epoch" not in da.coords:
+        return everything
+    marks = da.coords.variables["bad_epoch"]
+    good = ~xr.Variable(marks.dims, marks.data).astype(bool)
+    return good if "epoch" in good.dims else good & everything
+
+
+def per_epoch(da: xr.DataArray, name: str) -> np.ndarray:
+    """Read a coordinate that has one value per epoch."""
+    if name not in da.coords:
+        known = [key for key, value in da.coords.variables.items() if value.dims == ("epoch",)]
+        raise ValueError(f"no per-epoch coordinate named {name!r}. {suggest([name], known)}")
+    variable = da.coords.variables[name]
+    if variable.dims not in (("epoch",), ()):
+        raise ValueError(
+            f"{name!r} must have one value per epoch, but its dimensions are "
+            f"{listing(variable.dims)}."
+        )
+    if variable.chunks is not None:
+        raise ValueError(
+            f"{name!r} is lazy, and its values are needed now. Compute it first: "
+            f"da.assign_coords({name}=da[{name!r}].variable.compute())."
+        )
+    return np.broadcast_to(variable.values, da.sizes["epoch"])
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Epochs grouped by label, the labels sorted."""
+
+    codes: np.ndarray
+    """Each epoch's group; -1 where its label is missing."""
+    size: int
+    dim: str | None
+    """The dimension of the groups; None if all epochs form one group without a label."""
+    coords: dict[str, Any]
+
+
+def groups_of(da: xr.DataArray, by: By) -> Groups:
+    """Group epochs. One coordinate names the new dimension; several share `condition`."""
+    if by is None or (by == "condition" and by not in da.coords):
+        return Groups(np.zeros(da.sizes["epoch"], np.intp), 1, None, {})
+    names = list(dict.fromkeys(as_list(by)))
+    if not names or "epoch" in names:
+        raise ValueError(f"cannot group by {by!r}. Name per-epoch coordinates, or give None.")
+    table = pd.DataFrame({name: per_epoch(da, name) for name in names})
+    grouped = table.groupby(names, sort=True)
+    codes = grouped.ngroup().fillna(-1).to_numpy(np.intp)
+    labels = grouped.size().index.to_frame(index=False)
+    columns = {name: tables.as_coordinate(labels[name]) for name in names}
+    if len(names) == 1:
+        return Groups(codes, len(labels), names[0], {names[0]: columns[names[0]]})
+    joined = np.array(["/".join(map(str, row)) for row in zip(*columns.values(), strict=True)], str)
+    coords = {name: ("condition", column) for name, column in columns.items()}
+    return Groups(codes, len(labels), "condition", coords | {"condition": joined})
+
+
+def log_rows(ids: Any, conditions: Any, onsets: Any, reasons: Any) -> pd.DataFrame:
+    """Build rows of the drop log."""
+    ids = np.asarray(ids)
+    columns = [np.broadcast_to(values, len(ids)) for values in (ids, conditions, onsets, reasons)]
+    return pd.DataFrame(dict(zip(LOG_COLUMNS, columns, strict=True)))
+
+
+def stored_log(da: xr.DataArray) -> pd.DataFrame:
+    """Give the epochs that were left out or dropped."""
+    if "drop_log" in da.attrs:
+        return tables.from_json(da.attrs["drop_log"])
+    return log_rows(np.array([], np.int64), "", np.nan, "")
+
+
+def stack_rows(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Stack tables, without letting an empty one change a column's type."""
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)

@@ -1,0 +1,113 @@
+"""The event table's columns, its place in `attrs`, and the labels that have a meaning."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.model import tables
+from erpxr.model.channels import repeated
+from erpxr.model.checks import is_recording, listing
+from erpxr.model.time import TimeAxis
+
+COLUMNS = ["onset", "duration", "label", "code"]
+BOUNDARY = "boundary"
+
+EventsLike = pd.DataFrame | Mapping[str, Any]
+
+
+def event_table(events: EventsLike | None = None) -> pd.DataFrame:
+    """Complete and check a table, sorted by onset. Its index is kept.
+
+    Only `onset` is required. A missing label is the code as text, and without a `code` column a
+    label that is a whole number is its own code.
+    """
+    if events is None:
+        events = {"onset": np.array([])}
+    if not isinstance(events, pd.DataFrame | Mapping):
+        raise TypeError(
+            f"events must be a DataFrame with an 'onset' column in seconds, not "
+            f"{type(events).__name__}. erpxr.read_events converts other forms."
+        )
+    table = pd.DataFrame(events).rename(columns=str)
+    if twice := repeated(table.columns):
+        raise ValueError(f"the events have more than one column named {listing(twice)}.")
+    if "onset" not in table:
+        raise ValueError(
+            f"events need a column 'onset' in seconds, but have {listing(table.columns)}."
+        )
+    table["onset"] = _numbers(table, "onset")
+    _refuse(table, "onset", ~np.isfinite(table["onset"]), "a time in seconds")
+    table["duration"] = _numbers(table, "duration").fillna(0.0) if "duration" in table else 0.0
+    _refuse(table, "duration", ~table["duration"].between(0, np.inf, "left"), "0 or more seconds")
+
+    given = table["label"] if "label" in table else pd.Series(None, table.index, object)
+    label = given.astype(object).map(_label, na_action="ignore").astype(object)
+    if "code" in table:
+        code = _numbers(table, "code")
+        _refuse(table, "code", code.notna() & (code % 1 != 0), "a whole number")
+    else:
+        digits = label.astype(str).str.fullmatch(r"\s*[-+]?[0-9]{1,15}\s*", na=False)
+        code = label.where(digits).astype(np.float64)
+    table["code"] = code.astype("Int64")
+    fallback = table["code"].astype(object).map(str).where(table["code"].notna(), "event")
+    table["label"] = label.where(label.notna(), fallback).astype(str)
+    others = [name for name in table if name not in COLUMNS]
+    return table[COLUMNS + others].sort_values("onset", kind="stable")
+
+
+def _label(value: Any) -> str:
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def _numbers(table: pd.DataFrame, name: str) -> pd.Series:
+    column = table[name]
+    if column.dtype.kind == "m":
+        return column.dt.total_seconds()
+    numbers = pd.to_numeric(column, errors="coerce").astype(np.float64)
+    _refuse(table, name, column.notna() & (numbers.isna() | (column.dtype.kind == "M")), "a number")
+    return numbers
+
+
+def _refuse(table: pd.DataFrame, name: str, wrong: pd.Series, wanted: str) -> None:
+    if wrong.any():
+        found = table[name][wrong.to_numpy()]
+        raise ValueError(
+            f"the event in row {found.index[0]} has {name} {listing(found.iloc[:1])}, which is "
+            f"not {wanted}. Correct or remove such rows ({len(found)} in all)."
+        )
+
+
+def events_attr(events: EventsLike | None) -> dict[str, str]:
+    """Give the attribute that stores the events."""
+    return {"events": tables.to_json(event_table(events))}
+
+
+def events_of(da: xr.DataArray) -> pd.DataFrame:
+    """Read an array's events; the index is the row number."""
+    if "events" not in da.attrs:
+        return event_table()
+    return tables.from_json(da.attrs["events"]).astype({"label": str})
+
+
+def is_boundary(events: pd.DataFrame) -> np.ndarray:
+    """Tell which events are breaks in the recording."""
+    return (events["label"].str.strip().str.lower() == BOUNDARY).to_numpy(bool)
+
+
+def is_bad_span(events: pd.DataFrame) -> np.ndarray:
+    """Tell which events mark a stretch as bad."""
+    return events["label"].str.lower().str.startswith("bad").to_numpy(bool)
+
+
+def break_positions(events: pd.DataFrame, axis: TimeAxis) -> np.ndarray:
+    """Give the sorted positions of the samples that follow a boundary within the axis."""
+    positions = np.unique(axis.following(events["onset"][is_boundary(events)]))
+    return positions[(positions > 0) & (positions < axis.size)]
+
+
+def breaks_of(da: xr.DataArray, axis: TimeAxis) -> np.ndarray:
+    """Give the positions that no filter may cross. Epochs and averages have none."""
+    return break_positions(events_of(da) if is_recording(da) else event_table(), axis)

@@ -1,0 +1,95 @@
+"""Take the bare samples out of an array, and put labels on a result."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from erpxr.model import history
+from erpxr.model.time import TimeAxis
+
+RESERVED = frozenset(
+    {
+        *("time", "frequency", "channel", "ch_type", "unit", "bad_channel", "x", "y", "z"),
+        *("epoch", "condition", "n_epochs", "bad_epoch", "bad_reason", "run"),
+    }
+)
+"""Coordinate names that a user's column never replaces."""
+
+
+def samples(da: xr.DataArray) -> xr.Variable:
+    """Give the values without labels, as floats: integers become float64."""
+    if da.dtype.kind not in "fciub":
+        raise TypeError(f"the array must hold numbers, not {da.dtype}.")
+    variable = xr.Variable(da.dims, da.data)
+    if da.dtype.kind not in "fc":
+        return variable.astype(np.float64)
+    return variable.astype(np.float32) if da.dtype == np.float16 else variable
+
+
+def relabel(
+    da: xr.DataArray,
+    values: xr.Variable | None,
+    line: str | None,
+    *,
+    time: TimeAxis | None = None,
+    coords: Mapping[Any, Any] | None = None,
+    replaced: Iterable[Hashable] = (),
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Label the result of an operation on `da`.
+
+    Parameters
+    ----------
+    values
+        The new samples; None keeps those of `da`. Dimensions that `da` has return to its order;
+        new ones stay where they are.
+    line
+        The line for `history`.
+    time
+        A new time axis.
+    coords
+        Coordinates to add or replace.
+    replaced
+        Dimensions whose coordinates no longer apply, besides those that `values` lacks.
+    attrs
+        Attributes to set; None removes one.
+    """
+    values = da.variable if values is None else values
+    order = iter([dim for dim in da.dims if dim in values.dims])
+    dims = [next(order) if dim in da.dims else dim for dim in values.dims]
+
+    gone = {*replaced, *(["time"] if time else []), *(set(da.dims) - set(dims))}
+    kept = da.coords.to_dataset()
+    kept = kept.drop_vars(
+        [n for n, v in kept.variables.items() if gone & {n, *v.dims} or n in (coords or {})]
+    )
+    if time:
+        kept = kept.assign_coords(time.coords())
+    kept = kept.assign_coords(coords or {})
+
+    merged = {**da.attrs, **(attrs or {})}
+    if line:
+        merged["history"] = history.extended(merged, line)
+    if "unit" in kept.coords:
+        distinct = np.unique(kept.variables["unit"].values)
+        merged["units"] = str(distinct[0]) if len(distinct) == 1 else None
+    return xr.DataArray(
+        xr.Variable(values.dims, values.data).transpose(*dims),
+        coords=kept.coords,
+        name=da.name,
+        attrs={name: value for name, value in merged.items() if value is not None},
+    )
+
+
+def new_array(
+    values: xr.Variable,
+    line: str,
+    *,
+    time: TimeAxis | None,
+    coords: Mapping[Any, Any],
+    attrs: Mapping[str, Any] | None = None,
+) -> xr.DataArray:
+    """Label samples that come from outside, such as a file."""
+    return relabel(xr.DataArray(values), None, line, time=time, coords=coords, attrs=attrs)
