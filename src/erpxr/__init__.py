@@ -1,0 +1,11 @@
+"""Event-related potentials and steady-state responses on xarray.
+
+Importing erpxr gives every `xarray.DataArray` the accessor `.erp`.
+"""
+
+from erpxr import events, ops
+from erpxr.accessor import ErpAccessor
+
+__version__ = "0.1.0"
+
+__all__ = ["ErpAccessor", "events", "ops"]

@@ -1,0 +1,3 @@
+"""Every operation as a plain function, the DataArray first."""
+
+__all__ = []

@@ -1,0 +1,1 @@
+"""Plots and the report. Private; matplotlib is imported only when something is drawn."""
