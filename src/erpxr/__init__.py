@@ -5,8 +5,9 @@ Importing erpxr gives every `xarray.DataArray` the accessor `.erp`.
 
 from erpxr import events, ops
 from erpxr.accessor import ErpAccessor
+from erpxr.io.opening import open
 from erpxr.simulation.recording import simulate
 
 __version__ = "0.1.0"
 
-__all__ = ["ErpAccessor", "events", "ops", "simulate"]
+__all__ = ["ErpAccessor", "events", "open", "ops", "simulate"]

@@ -1,7 +1,9 @@
 """What `open` asks of a reader."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -19,3 +21,26 @@ class Options:
     ch_type: PerChannel = None
     trigger: str | int | bool | None = None
     trigger_mask: int | None = None
+    sep: str | None = None
+    skiprows: int | None = None
+
+    @property
+    def float_type(self) -> np.dtype:
+        """The type in which to return samples."""
+        return np.dtype(np.float32 if self.dtype is None else self.dtype)
+
+    def refuse(self, path: Path, reason: str, *names: str) -> None:
+        """Refuse those of the named options that were given: none is ever ignored."""
+        if given := [f"{name}=" for name in names if getattr(self, name) is not None]:
+            raise ValueError(
+                f"{' and '.join(given)} cannot be used with {path}: {reason}. "
+                f"Leave {'them' if len(given) > 1 else 'it'} out."
+            )
+
+    def check_rate(self, path: Path, sfreq: float) -> None:
+        """Refuse an `sfreq=` that contradicts the rate that a file states."""
+        if self.sfreq is not None and not math.isclose(self.sfreq, sfreq, rel_tol=1e-6):
+            raise ValueError(
+                f"sfreq={self.sfreq:g} was given, but {path} states a rate of {sfreq:.10g} Hz. "
+                f"Leave it out; to change the rate, use .erp.resample({self.sfreq:g})."
+            )

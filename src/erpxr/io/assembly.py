@@ -1,0 +1,177 @@
+"""Put a reader's samples, channels and events together as an array.
+
+A reader parses its header, calls `selection.select_channels`, builds a `Source` of the rows
+selected, and hands it to `recording` or `epochs`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.engine import chunks
+from erpxr.engine.source import Source, from_source
+from erpxr.io.options import Options
+from erpxr.io.selection import Selected
+from erpxr.model import history, tables
+from erpxr.model.checks import warn
+from erpxr.model.epochs import stack_rows
+from erpxr.model.event_table import event_table, events_attr
+from erpxr.model.labels import new_array
+from erpxr.model.time import TimeAxis
+from erpxr.model.triggers import runs_of, trigger_events
+
+
+def recording(
+    path: Path,
+    source: Source,
+    selected: Selected,
+    sfreq: float,
+    events: Iterable[pd.DataFrame],
+    *,
+    start_time: datetime | None = None,
+    positions: np.ndarray | None = None,
+) -> xr.DataArray:
+    """Label a source of shape (channel, time), whose first sample is at time 0.
+
+    `events` are tables to merge. `positions` has x, y and z in metres for each of the file's
+    channels, NaN where unknown.
+    """
+    return _labelled(
+        path,
+        from_source(source, ("channel", "time")),
+        TimeAxis(0, source.shape[1], sfreq),
+        _channel_coords(selected, positions),
+        events_attr(merged(events)),
+        start_time,
+    )
+
+
+def epochs(
+    path: Path,
+    source: Source,
+    selected: Selected,
+    axis: TimeAxis,
+    table: pd.DataFrame,
+    *,
+    start_time: datetime | None = None,
+    positions: np.ndarray | None = None,
+) -> xr.DataArray:
+    """Label a source of shape (channel, time) that holds epochs end to end.
+
+    `axis` is one epoch's. `table` has a row per epoch, with the column `condition`; every column
+    becomes a coordinate.
+    """
+    coords = _channel_coords(selected, positions) | {
+        "epoch": np.arange(len(table)),
+        "condition": ("epoch", tables.as_coordinate(table["condition"])),
+        **tables.coordinates(table.drop(columns="condition"), "event_"),
+    }
+    values = from_source(_Cut(source, axis.size), ("epoch", "channel", "time"), along="epoch")
+    return _labelled(path, values, axis, coords, {}, start_time)
+
+
+def merged(events: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """Join event tables into one, in the order of time."""
+    parts = [event_table(part) for part in events] or [event_table()]
+    return event_table(stack_rows(parts)).reset_index(drop=True)
+
+
+def stretches(source: Source) -> Iterator[np.ndarray]:
+    """Read a source of one channel from end to end, a stretch at a time."""
+    for cut in chunks.slices(chunks.split(source.shape[1], chunks.LONGEST_BLOCK)):
+        yield source.read(cut.start, cut.stop)[0]
+
+
+def events_of_triggers(
+    path: Path,
+    options: Options,
+    selected: Selected,
+    scan: Callable[[int], tuple[Iterable[np.ndarray], float]],
+) -> list[pd.DataFrame]:
+    """Turn the trigger channels into events.
+
+    `scan(row)` gives a channel's values, a stretch at a time, and its rate. NaN counts as 0.
+    With several trigger channels, the column `trigger` says which one an event came from.
+    """
+    found = []
+    for row in selected.triggers:
+        name = str(selected.listed.names[row])
+        values, sfreq = scan(row)
+        try:
+            runs = runs_of(map(_codes, values))
+        except _NotCodes as error:
+            message = (
+                f"the trigger channel {name!r} of {path} holds {error}, which is not a whole "
+                f"number, so it gives no events. Open it with channels={name!r}, trigger=False "
+                "and threshold it, or use .erp.find_onsets()."
+            )
+            if options.trigger is not None or options.trigger_mask is not None:
+                raise ValueError(message) from None
+            warn(message)
+            continue
+        table = trigger_events(runs, TimeAxis(0, runs.size, sfreq), mask=options.trigger_mask)
+        found.append(table.assign(trigger=name) if len(selected.triggers) > 1 else table)
+    return found
+
+
+class _NotCodes(Exception):
+    """A channel holds a value that cannot be a trigger code."""
+
+
+def _codes(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "f":
+        return values
+    values = np.where(np.isnan(values), 0, values)
+    whole = np.rint(values.clip(-(2.0**53), 2.0**53))
+    wrong = np.abs(values - whole) > 1e-3
+    if wrong.any():
+        raise _NotCodes(f"{values[wrong][0]:g}")
+    return whole
+
+
+def _channel_coords(selected: Selected, positions: np.ndarray | None) -> dict[str, Any]:
+    coords: dict[str, Any] = dict(selected.channels.coords())
+    if positions is not None and np.isfinite(positions[selected.rows]).any():
+        for name, values in zip("xyz", positions[selected.rows].T, strict=True):
+            coords[name] = ("channel", values)
+    return coords
+
+
+def _labelled(
+    path: Path,
+    values: xr.Variable,
+    axis: TimeAxis,
+    coords: Mapping[str, Any],
+    attrs: Mapping[str, Any],
+    start_time: datetime | None,
+) -> xr.DataArray:
+    origin = {"source": str(path), "start_time": start_time and start_time.isoformat()}
+    line = history.step("open", path=str(path))
+    return new_array(values, line, time=axis, coords=coords, attrs={**origin, **attrs})
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """Epochs of one length that lie end to end in a source, read along `epoch`."""
+
+    source: Source
+    length: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.source.shape[1] // self.length, self.source.shape[0], self.length
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.source.dtype
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        joined = self.source.read(start * self.length, stop * self.length)
+        cut = joined.reshape(len(joined), stop - start, self.length)
+        return np.ascontiguousarray(cut.swapaxes(0, 1))

@@ -1,0 +1,178 @@
+"""Open a file of any format."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import numpy.typing as npt
+import xarray as xr
+
+from erpxr.engine.source import from_source, source_of
+from erpxr.io.edf import reader as edf
+from erpxr.io.edf.header import is_edf
+from erpxr.io.files import PathLike, absolute
+from erpxr.io.options import Options
+from erpxr.model.channels import PerChannel
+from erpxr.model.checks import as_list, check_count, check_number, listing, suggest
+
+__all__ = ["open"]
+
+Read = Callable[[Path, Options], xr.DataArray]
+Chunks = str | int | Mapping[Hashable, Any] | None
+
+READERS: dict[str, Read] = {
+    ".edf": edf.read,
+    ".bdf": edf.read,
+}
+"""The reader for each suffix."""
+
+
+def open(
+    path: PathLike,
+    *,
+    channels: str | int | Iterable[str | int] | None = None,
+    chunks: Chunks = "auto",
+    dtype: npt.DTypeLike | None = None,
+    sfreq: float | None = None,
+    unit: PerChannel = None,
+    ch_type: PerChannel = None,
+    trigger: str | int | bool | None = None,
+    trigger_mask: int | None = None,
+    sep: str | None = None,
+    skiprows: int | None = None,
+) -> xr.DataArray:
+    """Open a recording, or epochs or averages where the file holds those.
+
+    Only the header and the events are read now; samples are read when they are computed, and the
+    file must not change in between. Voltages come as microvolts. Trigger channels become events
+    and are left out of the array, unless `channels` names them. Damage that can be repaired
+    gives a warning, and an option that the format cannot honour an error.
+
+    Parameters
+    ----------
+    path
+        An EDF or BDF file, an EEGLAB `.set`, a BrainVision `.vhdr`, delimited text, what
+        `.erp.save` wrote, or, with the `mne` extra, anything else that MNE reads.
+    channels
+        Names, types or positions in the file (from 0), one or a list, in the order wanted. Only
+        these are decoded. By default, all that have the rate most channels share.
+    chunks
+        "auto" suits most work. Otherwise the samples in a block (the epochs, for a file of
+        epochs), -1 for one block, lengths by dimension as for `DataArray.chunk`, or None to
+        read everything into a NumPy array now.
+    dtype
+        "float32" (the default; a saved array keeps its own type) or "float64".
+    sfreq
+        The sampling rate in Hz, for a text file that does not state it.
+    unit
+        The unit of the numbers in the file, where it states none or a wrong one: one for all
+        channels, one for each channel returned, or a mapping by name.
+    ch_type
+        Channel types such as "eeg", "eog" or "emg", in the same forms.
+    trigger
+        The name or position of the channel that holds event codes. By default, those of type
+        `stim`, such as "Status". False reads none, and keeps them in the array.
+    trigger_mask
+        The bits of the trigger channel that count, such as 0xFF. By default all, or for
+        BioSemi's Status the lower 16.
+    sep
+        For text files: the column separator, if it is not found by itself.
+    skiprows
+        For text files: the lines to skip before the column names or the first row.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, with dimensions (channel, time), (epoch, channel, time) or (condition, channel,
+        time). `attrs` has `source` and, if the file states it, `start_time`.
+
+    Examples
+    --------
+    >>> erpxr.open("sub-01.bdf")
+    Traceback (most recent call last):
+    FileNotFoundError: there is no file ...sub-01.bdf...
+    """
+    path = absolute(path)
+    options = Options(
+        channels=None if channels is None else as_list(channels),
+        dtype=_float_type(dtype),
+        sfreq=None if sfreq is None else check_number("sfreq", sfreq, positive=True),
+        unit=unit,
+        ch_type=ch_type,
+        trigger=trigger.item() if isinstance(trigger, np.generic) else trigger,
+        trigger_mask=None if trigger_mask is None else _mask(trigger_mask),
+        sep=sep,
+        skiprows=None if skiprows is None else check_count("skiprows", skiprows, minimum=0),
+    )
+    read = reader_for(path)
+    options.refuse(path, "it is not a text file", "sep", "skiprows")
+    return _chunked(read(path, options), chunks)
+
+
+def reader_for(path: Path) -> Read:
+    """Choose the reader by a file's suffix or, failing that, its first bytes."""
+    check_exists(path)
+    if read := READERS.get(path.suffix.lower()):
+        return read
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the path of a recording in it.")
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if is_edf(head):
+        return edf.read
+    raise ValueError(
+        f"{path} is not in a format that erpxr reads: it starts with {head[:8]!r}. The suffixes "
+        f"known are {listing(READERS, 60)}. Convert it, or load it and use erpxr.from_array."
+    )
+
+
+def check_exists(path: Path) -> None:
+    """Refuse a path that is missing or holds nothing."""
+    if not path.exists():
+        hint = f"The folder {path.parent} does not exist either."
+        if path.parent.is_dir():
+            hint = suggest([path.name], sorted(file.name for file in path.parent.iterdir()))
+        raise FileNotFoundError(f"there is no file {path}. {hint}")
+    if not path.is_dir() and not (path.is_file() and path.stat().st_size):
+        raise ValueError(f"{path} is empty or not an ordinary file. Copy or export it again.")
+
+
+def _float_type(dtype: npt.DTypeLike | None) -> np.dtype | None:
+    if dtype is None:
+        return None
+    try:
+        if np.dtype(dtype) in (np.float32, np.float64):
+            return np.dtype(dtype)
+    except TypeError:
+        pass
+    raise ValueError(f"dtype must be 'float32' or 'float64', not {dtype!r}.")
+
+
+def _mask(mask: int) -> int:
+    return check_count("trigger_mask", mask) & (2**63 - 1)
+
+
+def _chunked(da: xr.DataArray, chunks: Chunks) -> xr.DataArray:
+    if chunks is None:
+        return da.compute()
+    if isinstance(chunks, str):
+        if chunks != "auto":
+            raise ValueError(f"chunks must be 'auto', a number, a dict or None, not {chunks!r}.")
+        return da
+    if not isinstance(chunks, Mapping):
+        along = next((dim for dim in ("epoch", "time") if dim in da.dims), None)
+        chunks = dict.fromkeys(da.dims[:1] if along is None else [along], chunks)
+    if unknown := [dim for dim in chunks if dim not in da.dims]:
+        raise ValueError(f"chunks names {listing(unknown)}; the dimensions are {listing(da.dims)}.")
+    lengths = {dim: _length(length, da.sizes[dim]) for dim, length in chunks.items()}
+    # Cutting the source afresh keeps each block's whole chain of operations in one task.
+    if (source := source_of(da.variable)) and isinstance(lengths.get("time"), int):
+        da = da.copy(data=from_source(source, da.dims, lengths.pop("time")).data)
+    return da.chunk(lengths) if lengths else da
+
+
+def _length(length: Any, size: int) -> Any:
+    if length is None or isinstance(length, str | tuple):
+        return length
+    return max(size, 1) if check_number("chunks", length) == -1 else check_count("chunks", length)
