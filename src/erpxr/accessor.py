@@ -6,6 +6,8 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
+from erpxr.io.saving import save
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -25,6 +27,8 @@ class ErpAccessor:
 
     def __init__(self, da: xr.DataArray) -> None:
         self._da = da
+
+    save = _method(save)
 
 
 class _Uncached:

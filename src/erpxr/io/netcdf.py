@@ -1,0 +1,157 @@
+"""netCDF-4 files of one array."""
+
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+# The netCDF library is not thread-safe, and xarray may be reading from it in the same graph.
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
+
+from erpxr.engine.chunks import Region
+from erpxr.io.decoding import Stored, decode
+from erpxr.io.encoding import Encoding
+from erpxr.io.files import StampedFile
+from erpxr.io.options import Options
+
+
+def read(path: Path, options: Options) -> xr.DataArray:
+    """Open a saved array lazily."""
+    return decode(_File(StampedFile.of(path)), options)
+
+
+def write(encoding: Encoding, path: Path) -> None:
+    """Store an array in a new file."""
+    import netCDF4
+
+    with _writing(path):
+        dataset = netCDF4.Dataset(path, "w")
+    try:
+        encoding.write(_Writer(dataset, path))
+    except BaseException:
+        with LOCK, suppress(RuntimeError, OSError):
+            dataset.close()
+        raise
+    with _writing(path):
+        dataset.close()
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    with LOCK:
+        try:
+            yield
+        except (RuntimeError, AttributeError) as error:  # all that netCDF4 tells of a full disk
+            free = shutil.disk_usage(path.parent).free / 2**20
+            raise OSError(
+                f"could not write {path.name} ({error}). The disk, with {free:,.0f} MiB free, may "
+                "be full, or a quota or limit on file size reached. No file was replaced."
+            ) from error
+
+
+@dataclass(frozen=True)
+class _Writer:
+    dataset: Any
+    path: Path
+
+    def create(
+        self, name: str, sizes: Mapping[str, int], dtype: np.dtype, block: Sequence[int]
+    ) -> None:
+        # Contiguous, uncompressed and not filled first: any region is written and read directly.
+        contiguous = bool(sizes) and all(sizes.values())
+        with _writing(self.path):
+            for dim in [dim for dim in sizes if dim not in self.dataset.dimensions]:
+                self.dataset.createDimension(dim, sizes[dim])
+            variable = self.dataset.createVariable(
+                name, dtype, tuple(sizes), contiguous=contiguous, fill_value=False
+            )
+            variable.set_auto_maskandscale(False)
+
+    def add_text(self, name: str, sizes: Mapping[str, int], values: np.ndarray) -> None:
+        # As characters: a file with netCDF's strings crashes the library if it is opened twice.
+        encoded = np.array([text.encode() for text in values.ravel().tolist()], bytes)
+        sizes = {**sizes, f"_characters{encoded.itemsize}": encoded.itemsize}
+        characters = encoded.view("S1").reshape(*sizes.values())
+        self.create(name, sizes, characters.dtype, characters.shape)
+        if characters.size:
+            self.write(name, (), characters)
+        with _writing(self.path):
+            self.dataset.variables[name].setncattr("_Encoding", "utf-8")
+
+    def write(self, name: str, region: Region, values: np.ndarray) -> None:
+        with _writing(self.path):
+            self.dataset.variables[name][region or ...] = values if values.ndim else values[()]
+
+    def describe(self, name: str | None, attrs: Mapping[str, Any]) -> None:
+        with _writing(self.path):
+            owner = self.dataset if name is None else self.dataset.variables[name]
+            for key in set(owner.ncattrs()) - {"_Encoding"}:
+                owner.delncattr(key)
+            for key, value in attrs.items():
+                (owner.setncattr_string if isinstance(value, list) else owner.setncattr)(key, value)
+            if name is None:
+                self.dataset.sync()
+
+
+@dataclass(frozen=True)
+class _File:
+    file: StampedFile
+
+    @property
+    def path(self) -> Path:
+        return self.file.path
+
+    @contextmanager
+    def opened(self) -> Iterator["_Contents"]:
+        import netCDF4
+
+        self.file.check()
+        try:
+            with LOCK, netCDF4.Dataset(self.path) as dataset:
+                dataset.set_auto_maskandscale(False)
+                dataset.set_auto_chartostring(False)
+                yield _Contents(dataset, self.file)
+        except PermissionError:
+            raise
+        except (OSError, RuntimeError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise OSError(
+                f"{self.path} cannot be read as netCDF ({reason}). "
+                "It is cut short, damaged, of another format, or still being written."
+            ) from error
+        finally:
+            self.file.check()
+
+
+@dataclass(frozen=True)
+class _Contents:
+    dataset: Any
+    file: StampedFile
+
+    def describe(self) -> tuple[dict[str, Any], dict[str, Stored]]:
+        variables = {
+            name: Stored(
+                variable.dimensions,
+                variable.shape,
+                np.dtype(object if variable.dtype is str else variable.dtype),
+                _attrs(variable),
+            )
+            for name, variable in self.dataset.variables.items()
+        }
+        if self.dataset.disk_format == "NETCDF3":  # which gives zeros for what is cut off
+            needed = sum(np.prod(own.shape) * own.dtype.itemsize for own in variables.values())
+            if needed > self.file.size:
+                raise OSError(f"its data need {needed:.0f} bytes, and it has {self.file.size}")
+        return _attrs(self.dataset), variables
+
+    def read(self, name: str, region: tuple[Any, ...]) -> np.ndarray:
+        return np.asarray(self.dataset.variables[name][(*region, ...)])
+
+
+def _attrs(owner: Any) -> dict[str, Any]:
+    return {key: owner.getncattr(key) for key in owner.ncattrs()}
