@@ -36,8 +36,14 @@ def unify(variables: Sequence[xr.Variable]) -> list[xr.Variable]:
     chunks: dict[Any, Any] = {}
     for variable in reversed(variables):
         chunks |= variable.chunksizes
-    wanted = [{dim: chunks.get(dim, -1) for dim in variable.dims} for variable in variables]
-    return [variable.chunk(own) for variable, own in zip(variables, wanted, strict=True)]
+    return [_chunked(v, tuple(chunks.get(dim, -1) for dim in v.dims)) for v in variables]
+
+
+def _chunked(variable: xr.Variable, chunks: tuple[Any, ...]) -> xr.Variable:
+    # Not Variable.chunk, which computes a block of lazy text to see whether it holds dates.
+    if variable.chunks is None:
+        return xr.Variable(variable.dims, dask.array.from_array(variable.values, chunks))
+    return xr.Variable(variable.dims, variable.data.rechunk(chunks))
 
 
 class Pieces:

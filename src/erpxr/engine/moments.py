@@ -1,6 +1,7 @@
 """Weighted counts, means and variances of groups, as reductions in float64."""
 
-from collections.abc import Hashable, Iterator
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -106,3 +107,23 @@ def _weighted_sum(values: np.ndarray, weights: np.ndarray, dtype: np.dtype) -> n
         if not weights.all():
             values = np.where(weights == 0, 0, values)
     return values[0] if len(values) == 1 else values.sum(0, dtype)
+
+
+def mean_over(values: xr.Variable, dims: Sequence[Hashable]) -> xr.Variable:
+    """Give the plain mean over some dimensions."""
+    return reduce(_Mean(len(dims), math.prod(values.sizes[dim] for dim in dims)), values, over=dims)
+
+
+@dataclass(frozen=True)
+class _Mean:
+    axes: int
+    count: int
+
+    def summarise(self, *blocks: np.ndarray) -> np.ndarray:
+        return blocks[0].sum(tuple(range(self.axes)), np.result_type(blocks[0], np.float64))
+
+    def merge(self, earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
+        return earlier + later
+
+    def finish(self, summary: np.ndarray) -> np.ndarray:
+        return summary / self.count

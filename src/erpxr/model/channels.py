@@ -11,6 +11,7 @@ import xarray as xr
 
 from erpxr.model import units
 from erpxr.model.checks import as_list, check_choice, listing, suggest
+from erpxr.model.labels import coordinate
 
 Selection = str | Iterable[str] | None
 """Channel names or types, one or several; None for the operation's default."""
@@ -133,7 +134,7 @@ def channels_of(da: xr.DataArray) -> Channels:
     def column(name: str, default: Any) -> np.ndarray:
         if name not in da.coords:
             return np.broadcast_to(default, size)
-        variable = da.coords.variables[name]
+        variable = coordinate(da, name)
         extra = [dim for dim in variable.dims if dim not in dims]
         first = variable.isel(dict.fromkeys(extra, 0))
         if extra and not (variable == first).all():

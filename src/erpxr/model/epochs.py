@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from erpxr.model import tables
-from erpxr.model.checks import as_list, listing, suggest
+from erpxr.model.checks import as_list, listing, suggest, warn
+from erpxr.model.labels import coordinate
 
 By = str | Sequence[str] | None
 """Per-epoch coordinates to group by; None for one group of all epochs."""
@@ -22,26 +23,21 @@ def usable(da: xr.DataArray) -> xr.Variable:
     everything = xr.Variable("epoch", np.ones(da.sizes["epoch"], bool))
     if "bad_epoch" not in da.coords:
         return everything
-    marks = da.coords.variables["bad_epoch"]
+    marks = coordinate(da, "bad_epoch")
     good = ~xr.Variable(marks.dims, marks.data).astype(bool)
     return good if "epoch" in good.dims else good & everything
 
 
 def per_epoch(da: xr.DataArray, name: str) -> np.ndarray:
-    """Read a coordinate that has one value per epoch."""
+    """Read a coordinate that has one value per epoch, computing it if it is lazy."""
     if name not in da.coords:
         known = [key for key, value in da.coords.variables.items() if value.dims == ("epoch",)]
         raise ValueError(f"no per-epoch coordinate named {name!r}. {suggest([name], known)}")
-    variable = da.coords.variables[name]
+    variable = coordinate(da, name)
     if variable.dims not in (("epoch",), ()):
         raise ValueError(
             f"{name!r} must have one value per epoch, but its dimensions are "
             f"{listing(variable.dims)}."
-        )
-    if variable.chunks is not None:
-        raise ValueError(
-            f"{name!r} is lazy, and its values are needed now. Compute it first: "
-            f"da.assign_coords({name}=da[{name!r}].variable.compute())."
         )
     return np.broadcast_to(variable.values, da.sizes["epoch"])
 
@@ -68,6 +64,8 @@ def groups_of(da: xr.DataArray, by: By) -> Groups:
     table = pd.DataFrame({name: per_epoch(da, name) for name in names})
     grouped = table.groupby(names, sort=True)
     codes = grouped.ngroup().fillna(-1).to_numpy(np.intp)
+    if unlabelled := (codes < 0).sum():
+        warn(f"{unlabelled} of {len(codes)} epochs have no {listing(names)} and are left out.")
     labels = grouped.size().index.to_frame(index=False)
     columns = {name: tables.as_coordinate(labels[name]) for name in names}
     if len(names) == 1:

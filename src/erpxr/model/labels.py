@@ -12,7 +12,7 @@ from erpxr.model.time import TimeAxis
 RESERVED = frozenset(
     {
         *("time", "frequency", "channel", "ch_type", "unit", "bad_channel", "x", "y", "z"),
-        *("epoch", "condition", "n_epochs", "bad_epoch", "bad_reason", "run"),
+        *("epoch", "condition", "n_epochs", "bad_epoch", "bad_reason"),
     }
 )
 """Coordinate names that a user's column never replaces."""
@@ -26,6 +26,22 @@ def samples(da: xr.DataArray) -> xr.Variable:
     if da.dtype.kind not in "fc":
         return variable.astype(np.float64)
     return variable.astype(np.float32) if da.dtype == np.float16 else variable
+
+
+def coordinate(da: xr.DataArray | xr.Dataset, name: Hashable) -> xr.Variable:
+    """Give a coordinate, in memory unless it depends on samples.
+
+    `da.chunk()` wraps labels in dask too; unwrapping them needs no scheduler and no sample.
+    """
+    variable = da.coords.variables[name]
+    if variable.chunks is None:
+        return variable
+    graph = variable.data.dask
+    roots = (graph.layers[layer] for layer, inputs in graph.dependencies.items() if not inputs)
+    blocks = (getattr(node, "value", node) for layer in roots for node in layer.values())
+    if all(isinstance(block, np.ndarray) and block.ndim <= 1 for block in blocks):
+        return variable.compute(scheduler="synchronous")
+    return variable
 
 
 def relabel(
@@ -65,6 +81,8 @@ def relabel(
     kept = kept.drop_vars(
         [n for n, v in kept.variables.items() if gone & {n, *v.dims} or n in (coords or {})]
     )
+    lazy = [name for name, variable in kept.variables.items() if variable.chunks is not None]
+    kept = kept.assign_coords({name: coordinate(kept, name) for name in lazy})
     if time:
         kept = kept.assign_coords(time.coords())
     kept = kept.assign_coords(coords or {})
