@@ -1,0 +1,197 @@
+"""Detect artifacts in epochs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from erpxr.engine.blockwise import blockwise
+from erpxr.model import history, marks, units
+from erpxr.model.channels import Channels, Selection, channels_of
+from erpxr.model.checks import check_number, listing, require_dims, warn
+from erpxr.model.labels import samples
+from erpxr.model.time import time_axis
+from erpxr.ops.rejection import with_reasons
+
+__all__ = ["mark_artifacts"]
+
+Limit = float | str | Mapping[str, float | str] | None
+
+_STEP_SPAN = 0.2
+_PLAUSIBLE = {"uV": (1e-3, np.inf), "V": (0, 1), "T": (0, 1e-6), "T/m": (0, 1e-4)}
+
+
+def mark_artifacts(
+    da: xr.DataArray,
+    *,
+    peak_to_peak: Limit = None,
+    absolute: Limit = None,
+    flat: Limit = None,
+    step: Limit = None,
+    span: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Mark the epochs that break a limit or hold a NaN, lazily; earlier marks stay.
+
+    Marked epochs count as dropped in every average. `bad_epoch` holds the marks, and `bad_reason`
+    says which channels broke which limit. Bad channels never mark an epoch.
+
+    A limit is a number in the channel's unit or text such as `"0.1 mV"`. One limit applies to the
+    brain electrodes; a mapping gives limits by channel type or name.
+
+    Parameters
+    ----------
+    peak_to_peak
+        The most that the highest sample may exceed the lowest.
+    absolute
+        The farthest that a sample may lie from 0.
+    flat
+        The least that the highest sample must exceed the lowest, over the whole window.
+    step
+        The most that the means of the two halves of a moving span may differ.
+    span
+        Seconds of the stretch, moved a sample at a time, in which `peak_to_peak` and `step` are
+        measured. By default the whole window for `peak_to_peak`, and 0.2 s for `step`.
+    tmin, tmax
+        The window to test, in seconds; by default the whole epoch. A NaN marks anywhere.
+    channels
+        Names or types to test.
+
+    Examples
+    --------
+    >>> epochs = erpxr.from_array([[[0, 20, 0]], [[0, 150, 0]]], 100, channels="Fp1")
+    >>> epochs.erp.mark_artifacts(peak_to_peak=100).bad_reason.values.tolist()
+    ['', 'peak_to_peak > 100 uV (Fp1)']
+    """
+    require_dims(da, "mark_artifacts", "epoch", "time")
+    axis, labels = time_axis(da), channels_of(da)
+    window = axis.window(tmin, tmax)
+    size = window.stop - window.start
+    given = {"peak_to_peak": peak_to_peak, "absolute": absolute, "flat": flat, "step": step}
+    lengths = dict.fromkeys(given, size) | {
+        "step": min(max(round(_STEP_SPAN * axis.sfreq), 2), size)
+    }
+    if span is not None:
+        length = round(check_number("span", span, positive=True) * axis.sfreq)
+        if not 2 <= length <= size:
+            raise ValueError(
+                f"span is {span:g} s, but must lie between two samples ({2 / axis.sfreq:g} s) and "
+                f"the window ({size / axis.sfreq:g} s). It is in seconds."
+            )
+        lengths |= {"peak_to_peak": length, "step": length}
+    tests = tuple(
+        _Test(name, _limits(name, limit, labels, channels), lengths[name])
+        for name, limit in given.items()
+        if limit is not None
+    )
+    watched = labels.mask(channels) & ~labels.bad
+    for test in tests:
+        watched |= ~np.isnan(test.limits)
+    values = samples(da) if labels.dims else samples(da).set_dims(("channel", *da.dims))
+    if values.dtype.kind == "c":
+        raise TypeError(
+            "mark_artifacts needs real samples. Mark epochs before making them complex."
+        )
+    detector = _Detector(tests, window, watched, labels)
+    reasons = blockwise(detector, values, core=["channel", "time"], out={}, dtype=marks.TEXT)
+    line = history.step(
+        "mark_artifacts", **given, span=span, tmin=tmin, tmax=tmax, channels=channels
+    )
+    return with_reasons(da, reasons, line)
+
+
+def _limits(name: str, limit: Limit, labels: Channels, channels: Selection) -> np.ndarray:
+    """Give each channel's limit in its own unit; NaN where it is not tested."""
+    if isinstance(limit, Mapping):
+        allowed = np.ones(len(labels), bool) if channels is None else labels.mask(channels)
+        wanted = {row: value for row, value in labels.assign(limit).items() if allowed[row]}
+    else:
+        wanted = dict.fromkeys(np.flatnonzero(labels.mask(channels, brain=True)).tolist(), limit)
+        if not isinstance(limit, str) and len(mixed := np.unique(labels.units[list(wanted)])) > 1:
+            raise ValueError(
+                f"{name} is one number, but the channels are in {listing(mixed)}. Give it with a "
+                "unit, as in '100 uV', or by type, as in {'eeg': 100}."
+            )
+    limits, odd = np.full(len(labels), np.nan), {}
+    for row, value in wanted.items():
+        unit = str(labels.units[row])
+        limits[row] = units.in_unit(name, value, unit)
+        low, high = _PLAUSIBLE.get(unit, (0, np.inf))
+        if not isinstance(value, str) and not low <= limits[row] < high:
+            odd[unit] = value
+    for unit, value in odd.items():
+        warn(
+            f"{name}={value:g} is taken in the channels' unit, {unit}, where it is implausible. "
+            "Give the unit that you mean as text, such as '100 uV'."
+        )
+    limits[labels.bad] = np.nan
+    if np.isnan(limits).all():
+        raise ValueError(
+            f"{name} applies to no channel: those it names are marked bad or not among channels=."
+        )
+    return limits
+
+
+@dataclass(frozen=True)
+class _Test:
+    name: str
+    limits: np.ndarray
+    span: int
+
+    def broken(self, x: np.ndarray, high: np.ndarray, low: np.ndarray) -> np.ndarray:
+        """Tell which rows of `x` break their limit, given their extremes."""
+        if self.name == "flat":
+            return high - low < self.limits
+        if self.name == "absolute":
+            return np.maximum(high, -low) > self.limits
+        # Neither moving measure can exceed the whole range, so few rows need a closer look.
+        broken = high - low > self.limits
+        if broken.any() and (self.name == "step" or self.span < x.shape[-1]):
+            measure = _largest_step if self.name == "step" else _largest_range
+            limits = np.broadcast_to(self.limits, broken.shape)[broken]
+            broken[broken.copy()] = measure(x[broken].astype(np.float64), self.span) > limits
+        return broken
+
+
+def _largest_range(rows: np.ndarray, span: int) -> np.ndarray:
+    high = scipy.ndimage.maximum_filter1d(rows, span, mode="nearest")
+    return (high - scipy.ndimage.minimum_filter1d(rows, span, mode="nearest")).max(-1)
+
+
+def _largest_step(rows: np.ndarray, span: int) -> np.ndarray:
+    half = span // 2
+    running = np.pad(rows.cumsum(-1), ((0, 0), (1, 0)))
+    means = (running[:, half:] - running[:, :-half]) / half
+    return np.abs(means[:, half:] - means[:, :-half]).max(-1)
+
+
+@dataclass(frozen=True)
+class _Detector:
+    """Turns `(..., channel, time)` into each epoch's reasons."""
+
+    tests: tuple[_Test, ...]
+    window: slice
+    watched: np.ndarray
+    labels: Channels
+
+    def __call__(self, epochs: np.ndarray) -> np.ndarray:
+        x = epochs[..., self.window]
+        high, low = x.max(-1).astype(np.float64), x.min(-1).astype(np.float64)
+        finite = np.isfinite(high - low) if x.shape == epochs.shape else np.isfinite(epochs).all(-1)
+        missing = ~finite & self.watched
+        broken = [test.broken(x, high, low) & finite for test in self.tests]
+        reasons = np.full(epochs.shape[:-2], "", marks.TEXT)
+        for index in map(tuple, np.argwhere(np.any([missing, *broken], axis=(0, -1)))):
+            found = {"not finite": list(self.labels.names[missing[index]])}
+            for test, rows in zip(self.tests, broken, strict=True):
+                sign = "<" if test.name == "flat" else ">"
+                for row in np.flatnonzero(rows[index]):
+                    what = f"{test.name} {sign} {test.limits[row]:g} {self.labels.units[row]}"
+                    found.setdefault(what.rstrip(), []).append(self.labels.names[row])
+            findings = (marks.finding(what, names) for what, names in found.items() if names)
+            reasons[index] = marks.SEPARATOR.join(findings)
+        return reasons

@@ -1,0 +1,81 @@
+"""Label plain arrays."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from erpxr.model.channels import PerChannel, new_channels
+from erpxr.model.checks import as_list, check_number
+from erpxr.model.history import step
+from erpxr.model.labels import new_array, samples
+from erpxr.model.time import TimeAxis
+
+__all__ = ["from_array"]
+
+
+def from_array(
+    data: Any,
+    sfreq: float,
+    *,
+    channels: str | Iterable[str] | None = None,
+    tmin: float = 0,
+    conditions: Any = None,
+    ch_type: PerChannel = None,
+    unit: PerChannel = None,
+) -> xr.DataArray:
+    """Label a NumPy or dask array as a recording or as epochs, without copying it.
+
+    Parameters
+    ----------
+    data
+        `(channel, time)` for a recording, `(epoch, channel, time)` for epochs, or the samples of
+        one channel. Integers become float64.
+    sfreq
+        Samples a second.
+    channels
+        The names; by default `ch0`, `ch1`...
+    tmin
+        Time of the first sample in seconds, rounded to the nearest multiple of `1 / sfreq`.
+    conditions
+        For epochs, a label each or one for all.
+    ch_type, unit
+        One for all channels, one each, or a mapping by name. By default the values are taken as
+        microvolts, and as EEG unless a name such as `VEOG` says otherwise.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array(np.zeros((2, 500)), 250, channels=["Cz", "VEOG"])
+    >>> da.ch_type.values.tolist(), float(da.time[-1])
+    (['eeg', 'eog'], 1.996)
+    """
+    sfreq, tmin = check_number("sfreq", sfreq, positive=True), check_number("tmin", tmin)
+    data = xr.DataArray(data).data
+    if data.ndim not in (1, 2, 3) or not data.size:
+        raise ValueError(
+            f"data must be (channel, time) or (epoch, channel, time), but has shape {data.shape}."
+        )
+    data = data[None] if data.ndim == 1 else data
+    values = samples(xr.DataArray(data, dims=("epoch", "channel", "time")[-data.ndim :]))
+    count, size = data.shape[-2:]
+    names = [f"ch{row}" for row in range(count)] if channels is None else as_list(channels)
+    if len(names) != count:
+        hint = " Time must be the last axis: transpose the data." * (len(names) == size)
+        raise ValueError(
+            f"{len(names)} names were given for {count} channels, in shape {data.shape}.{hint}"
+        )
+    coords: dict[str, Any] = new_channels(
+        list(map(str, names)), ch_type=ch_type, unit=unit
+    ).coords()
+    if data.ndim == 3:
+        coords["epoch"] = np.arange(len(data))
+    if conditions is not None:
+        if data.ndim != 3:
+            raise ValueError("conditions label epochs, which need data as (epoch, channel, time).")
+        labels = [conditions] * len(data) if np.ndim(conditions) == 0 else as_list(conditions)
+        if len(labels) != len(data):
+            raise ValueError(f"conditions has {len(labels)} labels for {len(data)} epochs.")
+        coords["condition"] = ("epoch", np.array(labels))
+    axis = TimeAxis(round(tmin * sfreq), size, sfreq)
+    return new_array(values, step("from_array", sfreq=sfreq), time=axis, coords=coords)

@@ -1,0 +1,135 @@
+"""The events that an array carries."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.engine.mix import take_channels
+from erpxr.engine.stream import stream
+from erpxr.model.channels import channels_of
+from erpxr.model.checks import (
+    check_count,
+    check_number,
+    is_recording,
+    listing,
+    require_recording,
+    warn,
+)
+from erpxr.model.epochs import stack_rows
+from erpxr.model.event_table import EventsLike, event_table, events_attr, events_of, is_boundary
+from erpxr.model.history import step
+from erpxr.model.labels import relabel
+from erpxr.model.time import time_axis
+from erpxr.model.triggers import runs_of, trigger_events
+
+__all__ = ["events", "find_events", "set_events"]
+
+
+def events(da: xr.DataArray) -> pd.DataFrame:
+    """Give a copy of the event table; epochs keep that of their recording.
+
+    Its columns are `onset` and `duration` (seconds on the recording's time axis), `label`, `code`,
+    then any others.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array(np.zeros(500), 100).erp.set_events({"onset": [1.5], "code": [7]})
+    >>> da.erp.events
+       onset  duration label  code
+    0    1.5       0.0     7     7
+    """
+    return events_of(da)
+
+
+def set_events(
+    da: xr.DataArray, events: EventsLike | None, *, keep_boundaries: bool = True
+) -> xr.DataArray:
+    """Replace the event table. It is sorted by onset, and its rows are numbered anew.
+
+    Parameters
+    ----------
+    events
+        A DataFrame, or a mapping of columns, with `onset` in seconds and optionally `duration`,
+        `label`, `code` and others. None leaves no events.
+    keep_boundaries
+        Whether the recording's `boundary` events stay. They are facts about its samples: without
+        them, filters and epochs run across its breaks.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array(np.zeros(500), 100)
+    >>> da.erp.set_events({"onset": [2, 1], "label": ["b", "a"]}).erp.events.label.tolist()
+    ['a', 'b']
+    """
+    table = event_table(events)
+    if is_recording(da):
+        axis, old = time_axis(da), events_of(da)
+        outside = ~table["onset"].between(axis.seconds(-1), axis.seconds(axis.size))
+        # A cropped recording carries events beyond its ends; only new ones are suspect.
+        if count := (outside & ~table["onset"].isin(old["onset"])).sum():
+            warn(
+                f"{count} of {len(table)} events lie outside the recording ({axis.start:g} to "
+                f"{axis.end:g} s). Onsets are seconds, not samples or milliseconds."
+            )
+        if keep_boundaries:
+            lost = is_boundary(old) & ~old["onset"].isin(table["onset"][is_boundary(table)])
+            table = stack_rows([table, old[lost]])
+    return relabel(da, None, step("set_events", events=table), attrs=events_attr(table))
+
+
+def find_events(
+    da: xr.DataArray,
+    channel: str = "stim",
+    *,
+    mask: int | None = None,
+    min_duration: float = 0,
+) -> pd.DataFrame:
+    """Find the events in a trigger channel. This computes that channel, in flat memory.
+
+    Each change to a value other than the resting one is an event. The resting value is 0 if the
+    channel ever reaches it, else its first value.
+
+    Parameters
+    ----------
+    channel
+        Its name; by default the one channel of type `stim`.
+    mask
+        The bits to keep before looking for changes, such as `0xFF`.
+    min_duration
+        Seconds that a value must last, to pass over lines that settle a sample apart.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array([0, 3, 3, 0, 0, 5, 0], 10, channels="Trigger")
+    >>> da.erp.find_events()
+       onset  duration label  code
+    0    0.1       0.2     3     3
+    1    0.5       0.1     5     5
+    """
+    require_recording(da, "find_events")
+    labels = channels_of(da)
+    rows = labels.positions(channel)
+    if len(rows) != 1 or set(da.dims) - {"channel", "time"}:
+        raise ValueError(
+            f"find_events reads one channel of one recording, not {listing(labels.names[rows])} "
+            f"with dimensions {listing(da.dims)}. Select one."
+        )
+    values = take_channels(da.variable, rows) if labels.dims else da.variable
+    mask = None if mask is None else check_count("mask", mask)
+    shortest, axis = check_number("min_duration", min_duration), time_axis(da)
+    runs = runs_of(_codes(values, str(labels.names[rows[0]])))
+    return trigger_events(runs, axis, mask=mask, min_duration=shortest)
+
+
+def _codes(values: xr.Variable, name: str) -> Iterator[np.ndarray]:
+    for stretch in stream(values):
+        codes = np.nan_to_num(stretch.ravel().astype(np.float64), nan=0, posinf=0, neginf=0)
+        if len(odd := codes[np.abs(codes - np.rint(codes)) > 1e-3]):
+            raise ValueError(
+                f"the channel {name!r} holds values such as {odd[0]:g}, which are not trigger "
+                "codes. Find events before filtering; compare an analogue signal with a "
+                "threshold first, as in (da > 100).erp.find_events(name)."
+            )
+        yield np.rint(codes)

@@ -1,0 +1,157 @@
+"""Join runs: recordings end to end, or epochs one after another."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.engine.splice import join_stretches
+from erpxr.model import marks, tables
+from erpxr.model.checks import is_recording
+from erpxr.model.epochs import stack_rows, stored_log, usable
+from erpxr.model.event_table import BOUNDARY, event_table, events_attr, events_of, is_bad_span
+from erpxr.model.history import step
+from erpxr.model.labels import coordinate, relabel, samples
+from erpxr.model.matching import Arrays, common_labels, matched, named_arrays
+from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
+
+__all__ = ["concat"]
+
+
+def concat(arrays: Arrays) -> xr.DataArray:
+    """Join recordings end to end, or pool epochs, lazily. Channels are matched by name.
+
+    Recordings get a `boundary` event at each join, and their events move with them. Epochs get
+    unique ids. Events and epochs are labelled with their `run`, and with any scalar coordinate in
+    which the arrays differ, such as `subject`. A channel that is bad in any run is bad.
+
+    Parameters
+    ----------
+    arrays
+        A list, whose runs are numbered from 0, or a mapping from each run's label to its array.
+
+    Examples
+    --------
+    >>> run = erpxr.from_array(np.zeros(500), 100).erp.set_events({"onset": [1], "label": "tone"})
+    >>> erpxr.concat([run, run]).erp.events[["onset", "label", "run"]]
+       onset     label  run
+    0    1.0      tone    0
+    1    5.0  boundary    1
+    2    6.0      tone    1
+    """
+    named = named_arrays(arrays, "concat")
+    if all("epoch" in array.dims for array in named.values()):
+        dim, join = "epoch", _join_epochs
+    elif all("time" in array.dims and is_recording(array) for array in named.values()):
+        dim, join = "time", _join_recordings
+    else:
+        raise ValueError(
+            "concat joins either recordings or epochs. Combine averages with "
+            "erpxr.grand_average, or stack them with xarray.concat."
+        )
+    pieces = matched(named, free=[dim])
+    common = common_labels(pieces, without=[dim])
+    runs = [
+        _scalars(piece, common) | {"run": run} for run, piece in zip(named, pieces, strict=True)
+    ]
+    return join(pieces, common, runs, step("concat", runs=list(named)))
+
+
+def _scalars(piece: xr.DataArray, common: xr.DataArray) -> dict[str, Any]:
+    """Give the scalar coordinates in which a piece differs from the others."""
+    own = piece.coords.variables.items()
+    return {str(n): v.values[()] for n, v in own if not v.dims and n not in common.coords}
+
+
+def _labelled(table: pd.DataFrame, run: dict[str, Any]) -> pd.DataFrame:
+    """Add a run's labels to a table; columns that had their names move aside."""
+    for name in filter(table.__contains__, run):
+        free = name
+        while free in table:
+            free = f"event_{free}"
+        table = table.rename(columns={name: free})
+    return table.assign(**run)
+
+
+def _join_recordings(
+    pieces: Sequence[xr.DataArray], common: xr.DataArray, runs: Sequence[dict[str, Any]], line: str
+) -> xr.DataArray:
+    axes = [time_axis(piece) for piece in pieces]
+    joined = TimeAxis(axes[0].first, sum(axis.size for axis in axes), axes[0].sfreq)
+    parts, position = [], 0
+    for piece, axis, run in zip(pieces, axes, runs, strict=True):
+        if abs(axis.sfreq / joined.sfreq - 1) * axis.size > TOLERANCE:
+            raise ValueError(
+                f"run {run['run']!r} is sampled at {axis.sfreq:.12g} Hz, the first at "
+                f"{joined.sfreq:.12g} Hz. Bring them to one rate with .erp.resample()."
+            )
+        events = _within(events_of(piece), axis)
+        events["onset"] += joined.seconds(position) - axis.start
+        if position:
+            join = event_table({"onset": [joined.seconds(position)], "label": BOUNDARY})
+            parts.append(join.assign(**run))
+        parts.append(_labelled(events, run))
+        position += axis.size
+    values = join_stretches([samples(piece) for piece in pieces])
+    return relabel(common, values, line, time=joined, attrs=events_attr(stack_rows(parts)))
+
+
+def _within(events: pd.DataFrame, axis: TimeAxis) -> pd.DataFrame:
+    """Keep a run's own events and parts of bad spans: the rest would land in its neighbours."""
+    start = events["onset"].clip(lower=axis.start)
+    length = (events["onset"] + events["duration"]).clip(upper=axis.seconds(axis.size)) - start
+    cut = is_bad_span(events) & (length > 0) & ~np.isclose(length, events["duration"], 0, 1e-9)
+    events = events.assign(
+        onset=events["onset"].mask(cut, start), duration=events["duration"].mask(cut, length)
+    )
+    positions = axis.nearest(events["onset"])
+    return events[(positions >= 0) & (positions < axis.size)].copy()
+
+
+def _join_epochs(
+    pieces: Sequence[xr.DataArray], common: xr.DataArray, runs: Sequence[dict[str, Any]], line: str
+) -> xr.DataArray:
+    rows, logs, events, offset = [], [], [], 0
+    for piece, run in zip(pieces, runs, strict=True):
+        ids, log, own = piece.get_index("epoch"), stored_log(piece), events_of(piece)
+        if ids.dtype.kind not in "iu" or not ids.is_unique or (ids < 0).any():
+            ids = pd.RangeIndex(len(ids))
+        columns = {
+            name: coordinate(piece, name).values
+            for name, variable in piece.coords.variables.items()
+            if variable.dims == ("epoch",) and name not in ("bad_epoch", "bad_reason")
+        }
+        rows.append(_labelled(pd.DataFrame(columns | {"epoch": ids + offset}), run))
+        log = log.assign(epoch=log["epoch"] + offset) if len(log) else log
+        logs.append(_labelled(log, {"run": run["run"]}))
+        events.append(_labelled(own, run))
+        offset = max(offset + len(own), *(rows[-1]["epoch"] + 1), *(log["epoch"] + 1), 0)
+    coords: dict[Any, Any] = {
+        name: ("epoch", tables.as_coordinate(column)) for name, column in stack_rows(rows).items()
+    }
+    if any("bad_epoch" in piece.coords for piece in pieces):
+        coords["bad_epoch"] = _along_epochs([~usable(piece) for piece in pieces])
+        coords["bad_reason"] = _along_epochs([marks.reasons_of(piece) for piece in pieces])
+    # Each run's events stay on that run's clock, as its epochs' onsets do.
+    attrs = {"drop_log": stack_rows(logs), "events": stack_rows(events)}
+    return relabel(
+        common,
+        xr.Variable.concat([samples(piece) for piece in pieces], "epoch"),
+        line,
+        coords=coords,
+        replaced=["epoch"],
+        attrs={name: tables.to_json(table) for name, table in attrs.items()},
+    )
+
+
+def _along_epochs(variables: Sequence[xr.Variable]) -> xr.Variable:
+    """Join per-epoch variables, of which only some may have extra dimensions."""
+    extra = {
+        dim: n for variable in variables for dim, n in variable.sizes.items() if dim != "epoch"
+    }
+    alike = [
+        variable.set_dims({"epoch": variable.sizes["epoch"], **extra}) for variable in variables
+    ]
+    return xr.Variable.concat(alike, "epoch")

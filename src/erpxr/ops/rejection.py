@@ -1,0 +1,176 @@
+"""Mark epochs, drop the marked ones, and account for those that are lost."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.engine.blockwise import blockwise
+from erpxr.model import marks, tables
+from erpxr.model.checks import as_list, listing, require_dims
+from erpxr.model.epochs import log_rows, per_epoch, stack_rows, stored_log, usable
+from erpxr.model.history import step
+from erpxr.model.labels import relabel
+
+__all__ = ["drop_bad_epochs", "drop_log", "mark_bad_epochs"]
+
+_NO_REASON = "marked"
+
+
+def mark_bad_epochs(da: xr.DataArray, which: Any, reason: str | None = None) -> xr.DataArray:
+    """Mark epochs, lazily; earlier marks stay. Marked epochs count as dropped in every average.
+
+    Parameters
+    ----------
+    which
+        Ids from the `epoch` coordinate, or a boolean per epoch. A DataArray of booleans, such as
+        another array's `bad_epoch`, is matched by id.
+    reason
+        The text for `bad_reason` and the drop log. By default "marked", or the reasons that come
+        with another array's `bad_epoch`.
+
+    Examples
+    --------
+    >>> epochs = erpxr.from_array(np.zeros((3, 1, 10)), 100)
+    >>> epochs.erp.mark_bad_epochs([1], "yawned").bad_epoch.values
+    array([False,  True, False])
+    """
+    require_dims(da, "mark_bad_epochs", "epoch")
+    text = xr.Variable((), np.array(str(reason or _NO_REASON), marks.TEXT))
+    if isinstance(which, xr.DataArray) and which.dtype == bool:
+        which = _by_id(which, da)
+        chosen = xr.Variable(which.dims, which.data)
+        if reason is None and which.name == "bad_epoch":
+            text = marks.reasons_of(which)
+    else:
+        chosen = xr.Variable("epoch", _as_mask(which, da))
+    reasons = blockwise(_explained, chosen, text, dtype=marks.TEXT)
+    return with_reasons(da, reasons, step("mark_bad_epochs", which=which, reason=reason))
+
+
+def _by_id(which: xr.DataArray, da: xr.DataArray) -> xr.DataArray:
+    if "epoch" not in which.dims or set(which.dims) - (set(da.dims) - {"channel", "time"}):
+        raise ValueError(
+            f"which must have one boolean per epoch, but its dimensions are {listing(which.dims)}. "
+            "Reduce the others, as in .any(['channel', 'time'])."
+        )
+    for dim in which.dims:
+        ours, theirs = da.get_index(dim), which.get_index(dim)
+        if dim not in which.coords and len(ours) == len(theirs):
+            continue
+        if len(missing := ours.difference(theirs)):
+            raise ValueError(f"which says nothing about {dim} {listing(missing)}.")
+        if not ours.equals(theirs):
+            which = which.isel({dim: theirs.get_indexer(ours)})
+    return which
+
+
+def _as_mask(which: Any, da: xr.DataArray) -> np.ndarray:
+    ids, values = da.get_index("epoch"), np.array(as_list(which))
+    if values.dtype == bool:
+        if values.shape != ids.shape:
+            raise ValueError(f"which has {values.size} booleans for {len(ids)} epochs.")
+        return values
+    coded = isinstance(which, xr.DataArray) and which.name != "epoch"
+    if coded or len(values) == len(ids) > len(np.unique(values)):
+        raise TypeError(
+            "which looks like a code per epoch, but must be ids or booleans. Compare it, as in "
+            "which != 0."
+        )
+    known = [*ids, *stored_log(da)["epoch"]]
+    if len(unknown := values[~pd.Index(values).isin(known)]):
+        raise ValueError(
+            f"no epoch has the id {listing(unknown)}. Ids are the values of the epoch coordinate "
+            f"({listing(ids, 5)}), not positions."
+        )
+    return ids.isin(values)
+
+
+def with_reasons(da: xr.DataArray, reasons: xr.Variable, line: str) -> xr.DataArray:
+    """Add marks where `reasons` is not empty."""
+    if "bad_epoch" in da.coords:
+        earlier = blockwise(_explained, ~usable(da), marks.reasons_of(da), dtype=marks.TEXT)
+        reasons = blockwise(_joined, reasons, earlier, dtype=marks.TEXT)
+    coords = {"bad_epoch": blockwise(_given, reasons, dtype=bool), "bad_reason": reasons}
+    return relabel(da, None, line, coords=coords)
+
+
+def _explained(bad: np.ndarray, reasons: np.ndarray) -> np.ndarray:
+    return np.where(bad, np.where(_given(reasons), reasons, _NO_REASON), "").astype(object)
+
+
+def _joined(later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+    later = np.where(later == earlier, "", later)
+    between = np.where(_given(earlier) & _given(later), marks.SEPARATOR, "").astype(object)
+    return earlier + between + later
+
+
+def _given(reasons: np.ndarray) -> np.ndarray:
+    return reasons != ""
+
+
+def drop_bad_epochs(da: xr.DataArray) -> xr.DataArray:
+    """Remove the marked epochs and enter them in the drop log. The others keep their ids.
+
+    This computes the marks, since the result's shape depends on them; the samples stay lazy.
+    Averages pass over marked epochs without it.
+
+    Examples
+    --------
+    >>> epochs = erpxr.from_array(np.zeros((3, 1, 10)), 100).erp.mark_bad_epochs([1])
+    >>> epochs.erp.drop_bad_epochs().epoch.values
+    array([0, 2])
+    """
+    require_dims(da, "drop_bad_epochs", "epoch")
+    if extra := [dim for dim in usable(da).dims if dim != "epoch"]:
+        raise ValueError(
+            f"the marks differ along {listing(extra)}, so epochs cannot be dropped for all at "
+            "once. Select one first, or leave them marked: averages pass over them."
+        )
+    reasons = _computed_reasons(da)
+    kept = np.flatnonzero(~_given(reasons.values))
+    coords = {
+        "bad_epoch": ("epoch", np.zeros(len(kept), bool)),
+        "bad_reason": reasons[kept],
+    }
+    attrs = {"drop_log": tables.to_json(_log(da, reasons))}
+    return relabel(da.isel(epoch=kept), None, step("drop_bad_epochs"), coords=coords, attrs=attrs)
+
+
+def drop_log(da: xr.DataArray) -> pd.DataFrame:
+    """List the epochs that were left out, dropped or marked. This computes the marks.
+
+    The columns are `epoch` (the id), `condition`, `onset` and `reason`, then `run` or any extra
+    dimension.
+
+    Examples
+    --------
+    >>> raw = erpxr.from_array(np.zeros(500), 100).erp.set_events({"onset": [0.1, 2], "code": 1})
+    >>> raw.erp.epoch(-0.2, 0.8).erp.drop_log()
+       epoch condition  onset                       reason
+    0      0         1    0.1  starts before the recording
+    """
+    require_dims(da, "drop_log", "epoch")
+    return _log(da, _computed_reasons(da))
+
+
+def _computed_reasons(da: xr.DataArray) -> xr.Variable:
+    return blockwise(_explained, ~usable(da), marks.reasons_of(da), dtype=marks.TEXT).compute()
+
+
+def _log(da: xr.DataArray, reasons: xr.Variable) -> pd.DataFrame:
+    found = np.nonzero(_given(reasons.values))
+    places = dict(zip(reasons.dims, found, strict=True))
+    rows = places.pop("epoch")
+    condition, onset = (
+        per_epoch(da, name)[rows] if name in da.coords else default
+        for name, default in (("condition", ""), ("onset", np.nan))
+    )
+    marked = log_rows(da.get_index("epoch")[rows], condition, onset, reasons.values[found])
+    if "run" in da.coords and da.coords.variables["run"].dims == ("epoch",):
+        marked["run"] = per_epoch(da, "run")[rows]
+    for dim, positions in places.items():
+        marked[dim] = da.get_index(dim)[positions]
+    log = stack_rows([stored_log(da), marked])
+    return log.sort_values("epoch", kind="stable", ignore_index=True)
