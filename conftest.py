@@ -41,3 +41,10 @@ def _doctest_setting(request, doctest_namespace):
     if isinstance(request.node, pytest.DoctestItem):
         doctest_namespace.update(erpxr=erpxr, np=np, xr=xr)
         request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Other packages' outputs, by package name."""
+    files = (Path(__file__).parent / "tests" / "reference").glob("*.npz")
+    return {file.stem: dict(np.load(file)) for file in files}

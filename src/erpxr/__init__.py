@@ -3,11 +3,24 @@
 Importing erpxr gives every `xarray.DataArray` the accessor `.erp`.
 """
 
-from erpxr import events, ops
+from erpxr import events, filters, ops
 from erpxr.accessor import ErpAccessor
 from erpxr.io.opening import open
+from erpxr.ops.combining import grand_average
+from erpxr.ops.construction import from_array
+from erpxr.ops.joining import concat
 from erpxr.simulation.recording import simulate
 
 __version__ = "0.1.0"
 
-__all__ = ["ErpAccessor", "events", "open", "ops", "simulate"]
+__all__ = [
+    "ErpAccessor",
+    "concat",
+    "events",
+    "filters",
+    "from_array",
+    "grand_average",
+    "open",
+    "ops",
+    "simulate",
+]

@@ -6,6 +6,7 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import xarray as xr
 
+from erpxr import ops
 from erpxr.io.saving import save
 
 P = ParamSpec("P")
@@ -27,6 +28,38 @@ class ErpAccessor:
 
     def __init__(self, da: xr.DataArray) -> None:
         self._da = da
+
+    mark_artifacts = _method(ops.mark_artifacts)
+
+    average = _method(ops.average)
+    standard_error = _method(ops.standard_error)
+
+    baseline = _method(ops.baseline)
+
+    pick = _method(ops.pick)
+    set_channel_types = _method(ops.set_channel_types)
+    mark_bad_channels = _method(ops.mark_bad_channels)
+
+    contrast = _method(ops.contrast)
+
+    epoch = _method(ops.epoch)
+
+    events = property(_method(ops.events))
+    set_events = _method(ops.set_events)
+    find_events = _method(ops.find_events)
+
+    filter = _method(ops.filter)
+
+    rereference = _method(ops.rereference)
+
+    mark_bad_epochs = _method(ops.mark_bad_epochs)
+    drop_bad_epochs = _method(ops.drop_bad_epochs)
+    drop_log = _method(ops.drop_log)
+
+    mean_amplitude = _method(ops.mean_amplitude)
+
+    sfreq = property(_method(ops.sfreq))
+    crop = _method(ops.crop)
 
     save = _method(save)
 

@@ -1,3 +1,42 @@
 """Every operation as a plain function, the DataArray first."""
 
-__all__ = []
+from erpxr.ops.artifacts import mark_artifacts
+from erpxr.ops.averaging import average, standard_error
+from erpxr.ops.baselines import baseline
+from erpxr.ops.channels import mark_bad_channels, pick, set_channel_types
+from erpxr.ops.combining import contrast, grand_average
+from erpxr.ops.construction import from_array
+from erpxr.ops.epoching import epoch
+from erpxr.ops.event_tables import events, find_events, set_events
+from erpxr.ops.filtering import filter
+from erpxr.ops.joining import concat
+from erpxr.ops.referencing import rereference
+from erpxr.ops.rejection import drop_bad_epochs, drop_log, mark_bad_epochs
+from erpxr.ops.scores import mean_amplitude
+from erpxr.ops.timing import crop, sfreq
+
+__all__ = [
+    "average",
+    "baseline",
+    "concat",
+    "contrast",
+    "crop",
+    "drop_bad_epochs",
+    "drop_log",
+    "epoch",
+    "events",
+    "filter",
+    "find_events",
+    "from_array",
+    "grand_average",
+    "mark_artifacts",
+    "mark_bad_channels",
+    "mark_bad_epochs",
+    "mean_amplitude",
+    "pick",
+    "rereference",
+    "set_channel_types",
+    "set_events",
+    "sfreq",
+    "standard_error",
+]
