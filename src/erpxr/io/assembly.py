@@ -5,7 +5,7 @@ selected, and hands it to `recording` or `epochs`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,13 @@ import xarray as xr
 
 from erpxr.engine import chunks
 from erpxr.engine.source import Source, from_source
+from erpxr.io.binary import Scaled, Stored
 from erpxr.io.options import Options
 from erpxr.io.selection import Selected
 from erpxr.model import history, tables
 from erpxr.model.checks import warn
 from erpxr.model.epochs import stack_rows
-from erpxr.model.event_table import event_table, events_attr
+from erpxr.model.event_table import event_table, events_attr, is_boundary
 from erpxr.model.labels import new_array
 from erpxr.model.time import TimeAxis
 from erpxr.model.triggers import runs_of, trigger_events
@@ -118,6 +119,47 @@ def events_of_triggers(
         table = trigger_events(runs, TimeAxis(0, runs.size, sfreq), mask=options.trigger_mask)
         found.append(table.assign(trigger=name) if len(selected.triggers) > 1 else table)
     return found
+
+
+def with_triggers(
+    path: Path,
+    options: Options,
+    selected: Selected,
+    stored: Stored,
+    sfreq: float,
+    listed: pd.DataFrame,
+) -> list[pd.DataFrame]:
+    """Give the events that a file lists, and those of its trigger channels.
+
+    A trigger channel costs a pass over such a file, and its events are usually those listed. So
+    it is read only if it was asked for, or if nothing is listed.
+    """
+    asked = options.trigger is not None or options.trigger_mask is not None
+    if not (asked or is_boundary(listed).all()):
+        return [listed]
+
+    def scan(row: int) -> tuple[Iterable[np.ndarray], float]:
+        return stretches(Scaled(stored, [row], selected.factors[[row]], np.dtype(float))), sfreq
+
+    found = events_of_triggers(path, options, selected, scan)
+    return [listed, *(unlisted(table, listed, sfreq) for table in found)]
+
+
+def unlisted(found: pd.DataFrame, listed: pd.DataFrame, sfreq: float) -> pd.DataFrame:
+    """Leave out the trigger events that a file also lists: each would give an epoch twice."""
+
+    def keys(events: pd.DataFrame) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([np.rint(events["onset"] * sfreq), events["code"]])
+
+    coded = listed[listed["code"].notna()]
+    return found[~keys(found).isin(keys(coded))] if len(coded) and len(found) else found
+
+
+def without_triggers(path: Path, options: Options) -> Options:
+    """Give the options for a file of epochs, whose trigger channels stay in the array."""
+    if options.trigger is not False:
+        options.refuse(path, "it holds epochs, which have no events", "trigger", "trigger_mask")
+    return replace(options, trigger=False)
 
 
 class _NotCodes(Exception):

@@ -11,6 +11,7 @@ import xarray as xr
 from erpxr.engine.source import from_source, source_of
 from erpxr.io.edf import reader as edf
 from erpxr.io.edf.header import is_edf
+from erpxr.io.eeglab import reader as eeglab
 from erpxr.io.files import PathLike, absolute
 from erpxr.io.options import Options
 from erpxr.model.channels import PerChannel
@@ -24,6 +25,7 @@ Chunks = str | int | Mapping[Hashable, Any] | None
 READERS: dict[str, Read] = {
     ".edf": edf.read,
     ".bdf": edf.read,
+    ".set": eeglab.read,
 }
 """The reader for each suffix."""
 

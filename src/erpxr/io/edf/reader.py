@@ -57,7 +57,8 @@ def read(path: Path, options: Options) -> xr.DataArray:
     start_time = None
     with contextlib.suppress(OverflowError):
         start_time = header.start_time and header.start_time + timedelta(seconds=annotations.delay)
-    events = [annotations.events, *_trigger_events(header, options, selected)]
+    found = _trigger_events(header, options, selected)
+    events = [annotations.events, *(assembly.unlisted(t, annotations.events, sfreq) for t in found)]
     return assembly.recording(path, source, selected, sfreq, events, start_time=start_time)
 
 

@@ -7,11 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from erpxr.io.binary import BATCH_SAMPLES
 from erpxr.io.edf.header import Header, Signal
 from erpxr.io.files import Reader, StampedFile
 
-_BATCH_SAMPLES = 2**16
-"""Samples decoded at once: they and their temporaries stay in the cache."""
 _WORTH_SKIPPING = 4096
 """Bytes that are quicker to step over, with one more read, than to read."""
 _LARGEST_READ = 2**22
@@ -133,7 +132,7 @@ class _Group:
         positions, decodings = self.samples.positions[self.rows], self.samples.decodings[self.rows]
         low, reach = min(positions), max(positions) - min(positions)
         stride = records.stride(reach + length * width)
-        batch = max(min(_BATCH_SAMPLES // (len(out) * length), _LARGEST_READ // stride), 1)
+        batch = max(min(BATCH_SAMPLES // (len(out) * length), _LARGEST_READ // stride), 1)
         longest = min(batch * length, out.shape[1])
 
         # A 24-bit sample is read as the top of an int32 that starts one byte early.
@@ -154,7 +153,9 @@ class _Group:
             first_byte, span = low + skipped * width, reach + taken * width
             records.read_into(reader, buffer[lead:], record, count, first_byte, span)
 
-            digital = integers[: len(out) * count * taken].reshape(len(out), count, taken)
+            digital: np.ndarray = integers[: len(out) * count * taken].reshape(
+                len(out), count, taken
+            )
             for rows, position in self._runs:
                 strides = (length * width, stride, width)
                 digital[rows] = np.ndarray(digital[rows].shape, stored, buffer, position, strides)

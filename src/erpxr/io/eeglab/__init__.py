@@ -1,0 +1,1 @@
+"""EEGLAB datasets, and the MATLAB files that they are kept in."""
