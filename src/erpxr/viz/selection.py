@@ -1,0 +1,168 @@
+"""Pick out what a plot draws, and compute that alone, in one pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
+from erpxr.model.checks import check_number, listing, require_dims
+from erpxr.model.labels import samples
+from erpxr.model.time import time_axis
+from erpxr.viz import style
+
+FEW_CHANNELS = 6
+"""Up to this many get a panel each."""
+_MOST_VALUES = 2**27
+
+
+def select_channels(da: xr.DataArray, channels: Selection) -> xr.DataArray:
+    """Keep the channels to draw, in the order given; by default all but `stim`."""
+    labels = channels_of(da)
+    mask = labels.mask(channels)
+    if "channel" not in da.dims:
+        return da
+    if channels is not None:
+        return da.isel(channel=labels.positions(channels))
+    return da if mask.all() or not mask.any() else da.isel(channel=mask)
+
+
+def brain_signals(da: xr.DataArray) -> xr.DataArray:
+    """Keep the good channels that record the brain, or else the good ones, if there are any."""
+    labels = channels_of(da)
+    for mask in (np.isin(labels.types, (*BRAIN, "mag", "grad", "csd")) & ~labels.bad, ~labels.bad):
+        if mask.any():
+            return da if mask.all() else da.isel(channel=mask)
+    return da
+
+
+def select_times(da: xr.DataArray, tmin: float | None, tmax: float | None) -> xr.DataArray:
+    """Keep a window."""
+    if tmin is None and tmax is None:
+        return da
+    return da.isel(time=time_axis(da).window(tmin, tmax))
+
+
+def select_frequencies(da: xr.DataArray, fmin: float | None, fmax: float | None) -> xr.DataArray:
+    """Keep a band, both ends included."""
+    low = -np.inf if fmin is None else check_number("fmin", fmin)
+    high = np.inf if fmax is None else check_number("fmax", fmax)
+    frequency = da["frequency"].values
+    inside = (frequency >= low - 1e-9) & (frequency <= high + 1e-9)
+    if not inside.any():
+        raise ValueError(
+            f"no frequency lies from {low:g} to {high:g} Hz; the spectrum runs from "
+            f"{frequency.min():g} to {frequency.max():g} Hz. Choose a band within that."
+        )
+    return da.isel(frequency=inside)
+
+
+def check_drawable(da: xr.DataArray, operation: str, *dims: str) -> None:
+    """Refuse an array that lacks a dimension, is empty or is complex."""
+    require_dims(da, operation, *dims)
+    if empty := [dim for dim, size in da.sizes.items() if not size]:
+        raise ValueError(f"{operation} has nothing to draw: {listing(empty)} has length 0.")
+    if da.dtype.kind == "c":
+        raise TypeError(f"{operation} cannot draw complex numbers. Take abs(da) or da.real first.")
+
+
+def series_dim(da: xr.DataArray, operation: str, *drawn: str) -> str | None:
+    """Name the one dimension, besides `channel` and those drawn, that holds several entries."""
+    others = [str(dim) for dim in da.dims if dim not in ("channel", *drawn)]
+    several = [dim for dim in others if da.sizes[dim] > 1]
+    if len(several) > 1:
+        raise ValueError(
+            f"{operation} cannot draw {listing(several)} at once. Select from one of them first, "
+            f"as in .isel({several[0]}=0), or average over it."
+        )
+    return next(iter(several or [dim for dim in others if dim in ("condition", "epoch")]), None)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Computed values, by series (conditions or epochs, say), channel and x."""
+
+    values: np.ndarray
+    x: np.ndarray
+    channels: Channels
+    channel_names: list[str]
+    dim: str | None
+    names: list[str]
+    """For each series, with its count of epochs; empty text for a series without a label."""
+    conditions: np.ndarray
+    marked: np.ndarray
+    error: np.ndarray | None
+
+
+def load(
+    da: xr.DataArray, operation: str, along: str, *, error: xr.Variable | None = None
+) -> Series:
+    """Compute an array together with its lazy counts and marks."""
+    dim = series_dim(da, operation, along)
+    check_size(da, operation)
+    order = (dim or "series", "channel", along)
+    sizes = {name: da.sizes.get(name, 1) for name in order}
+    wanted = {"values": samples(da)} | ({} if error is None else {"error": error})
+    for name in ("n_epochs", "bad_epoch"):
+        if name in da.coords:
+            wanted[name] = da.coords.variables[name].to_base_variable()
+    computed = xr.Dataset(wanted).compute().variables
+
+    def laid_out(name: str) -> np.ndarray:
+        variable = computed[name].squeeze([d for d in computed[name].dims if d not in order])
+        return variable.set_dims(sizes).transpose(*order).values
+
+    count = sizes[order[0]]
+    names = _names(da, dim)
+    if "n_epochs" in computed:
+        names = [_counted(*pair) for pair in zip(names, laid_out("n_epochs"), strict=True)]
+    marked = laid_out("bad_epoch").any((1, 2)) if "bad_epoch" in computed else np.zeros(count, bool)
+    conditions = np.full(count, "")
+    if "condition" in da.coords and set(da["condition"].dims) <= {dim}:
+        conditions = np.broadcast_to(da["condition"].values, count)
+    errors = None if error is None else laid_out("error")
+    x = np.asarray(da[along].values)
+    channels = channels_of(da), _channel_names(da)
+    return Series(laid_out("values"), x, *channels, dim, names, conditions, marked, errors)
+
+
+def check_size(da: xr.DataArray, operation: str) -> None:
+    """Refuse to load more than a picture can use."""
+    if da.size > _MOST_VALUES:
+        raise ValueError(
+            f"{operation} would draw {da.size:,} values; the limit is {_MOST_VALUES:,}. Select "
+            "fewer channels or epochs, or a shorter window."
+        )
+
+
+def _names(da: xr.DataArray, dim: str | None) -> list[str]:
+    if dim is None:
+        scalar = [name for name in ("epoch", "condition") if name in da.coords]
+        dim = next((name for name in scalar if da[name].size == 1), None)
+    if dim is None:
+        return [""]
+    labels = [style.name_of(label) for label in np.ravel(da[dim].values)]
+    plain = dim == "condition" or da[dim].dtype.kind in "OUT"
+    return labels if plain else [f"{dim} {label}" for label in labels]
+
+
+def _counted(name: str, counts: np.ndarray) -> str:
+    ends = dict.fromkeys(f"{round(float(end), 1):g}" for end in (counts.min(), counts.max()))
+    text = f"n = {' to '.join(ends)}"
+    return f"{name} ({text})" if name else text
+
+
+def kinds(channels: Channels) -> dict[tuple[str, str], list[int]]:
+    """Group channels that can share a scale: by type and unit."""
+    groups: dict[tuple[str, str], list[int]] = {}
+    for row, key in enumerate(zip(channels.types.tolist(), channels.units.tolist(), strict=True)):
+        groups.setdefault(key, []).append(row)
+    return groups
+
+
+def _channel_names(da: xr.DataArray) -> list[str]:
+    """Name the channels, saying which are bad; empty text if the array has no channel label."""
+    if "channel" not in da.coords and "channel" not in da.dims:
+        return [""]
+    labels = channels_of(da)
+    return [f"{n}{' (bad)' * bool(bad)}" for n, bad in zip(labels.names, labels.bad, strict=True)]
