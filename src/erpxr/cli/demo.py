@@ -1,0 +1,107 @@
+"""`erpxr demo`: from a simulated recording on disk to its ERPs."""
+
+import argparse
+import itertools
+from pathlib import Path
+
+import dask
+import xarray as xr
+
+import erpxr
+
+HELP = "Simulate an oddball recording, find its P300 and draw it."
+
+_DURATION = 600
+_CHANNEL = "Pz"
+_WINDOW = (0.3, 0.5)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the command's options."""
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path(),
+        metavar="FOLDER",
+        help="where to make the demo's own new folder (default: here)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Run the demo, and give the exit status."""
+    folder = _new_folder(arguments.output.expanduser())
+    recording, figure = folder / "oddball.nc", folder / "demo.png"
+    erpxr.simulate(_DURATION).erp.save(recording)
+    raw = erpxr.open(recording)
+    print(
+        f"Simulated {_DURATION // 60} minutes of an oddball task with noise, blinks and mains: "
+        f"{raw.sizes['channel']} channels, {raw.erp.sfreq:g} Hz."
+    )
+    print("Filter 0.1-30 Hz, average reference, epochs -0.2 to 0.8 s, baseline, 100 uV limit:\n")
+
+    epochs = _epochs(raw)
+    truth = _epochs(erpxr.simulate(_DURATION, noise=0, blinks=0, mains=0))
+    erps, error, planted = dask.compute(
+        epochs.erp.average(), epochs.erp.standard_error(), truth.erp.average()
+    )
+    for condition, total in epochs["condition"].to_series().value_counts().items():
+        kept = int(erps["n_epochs"].sel(condition=condition))
+        print(f"  {condition:<9} {kept:>3} of {total:>3} epochs kept")
+    print(f"\nP300 at {_CHANNEL}, target minus standard, mean of {_WINDOW[0]} to {_WINDOW[1]} s:\n")
+    print(f"  measured  {_p300(erps):.2f} uV")
+    print(f"  planted   {_p300(planted):.2f} uV (the same steps without noise)\n")
+
+    _draw(raw, erps, error, planted, figure)
+    print(f"Recording: {recording}\nFigure:    {figure}")
+    return 0
+
+
+def _new_folder(parent: Path) -> Path:
+    parent.mkdir(parents=True, exist_ok=True)
+    for number in itertools.count(1):
+        folder = parent / ("erpxr-demo" if number == 1 else f"erpxr-demo-{number}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
+
+
+def _epochs(raw: xr.DataArray) -> xr.DataArray:
+    return (
+        raw.erp.filter(highpass=0.1, lowpass=30)
+        .erp.rereference("average")
+        .erp.epoch(-0.2, 0.8, conditions={"standard": 1, "target": 2})
+        .erp.baseline(-0.2, 0)
+        .erp.mark_artifacts(peak_to_peak=100)
+    )
+
+
+def _p300(erps: xr.DataArray) -> float:
+    difference = erps.erp.contrast({"target": 1, "standard": -1})
+    return difference.erp.mean_amplitude(*_WINDOW).sel(channel=_CHANNEL).item()
+
+
+def _draw(
+    raw: xr.DataArray, erps: xr.DataArray, error: xr.DataArray, planted: xr.DataArray, path: Path
+) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((10, 3.8), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    shown = ["VEOG", "Fp1", "Fz", "C3", "Cz", "C4", "Pz", "O1"]
+    raw.erp.plot(shown, tmin=0.5, tmax=8.5, scale={"eeg": 100, "eog": 200}, ax=left)
+    left.set_ylim(len(shown) - 0.3, -2)
+    left.legend(loc="upper right", fontsize="small", ncols=2, framealpha=1, edgecolor="none")
+
+    erps.erp.plot(_CHANNEL, error=error, ax=right)
+    truth = planted.sel(channel=_CHANNEL).transpose("time", "condition")
+    right.plot(truth["time"], truth, "k:", linewidth=1.1)[0].set_label("planted")
+    right.axvspan(*_WINDOW, color="0.94", zorder=-1)
+    right.set_title(f"Averages at {_CHANNEL}, with standard errors", fontsize="medium")
+    right.legend(loc="upper left", fontsize="small", framealpha=1, edgecolor="none")
+    for ax in (left, right):
+        ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(path, dpi=120)
