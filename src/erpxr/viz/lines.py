@@ -88,7 +88,7 @@ def butterfly(series: Series, ax: Any, x_label: str, y_labels: list[str]) -> tup
     for panel, (kind, rows, i) in zip(where.axes, cells, strict=True):
         entries |= _channels(panel, series, i, rows)
         what = f"{len(rows)} {kind.upper()} channel{'s' * (len(rows) > 1)}"
-        style.set_labels(panel, title=f"{series.names[i]}: {what}" if series.names[i] else what)
+        style.set_labels(panel, title=f"{series.names[i]}\n{what}".strip())
     _finish(where, x_label, [y_labels[rows[0]] for _, rows, _ in cells], [c[0] for c in cells])
     return where, list(entries.values())
 

@@ -133,8 +133,8 @@ def add_events(ax: Axes, events: pd.DataFrame, start: float, end: float) -> Entr
     entries: Entries = []
     for label, own in events.groupby(labels):
         look = next(looks) | {"transform": ax.get_xaxis_transform(), "zorder": 0}
-        crowded = len(events) > 200 and not is_boundary(own).any()
-        lines = ax.vlines(own["onset"], 0, 0.015 if crowded else 1, lw=0.9, label=label, **look)
+        crowded = len(events) > 60 and not is_boundary(own).any()
+        lines = ax.vlines(own["onset"], 0, 0.025 if crowded else 1, lw=0.9, label=label, **look)
         spans = own[own["end"] > own["onset"]]
         boxes = [[(a, 0), (a, 1), (b, 1), (b, 0)] for a, b in spans[["onset", "end"]].to_numpy()]
         ax.add_collection(PolyCollection(boxes, alpha=0.12, linewidth=0, **look), autolim=False)
