@@ -8,6 +8,7 @@ import xarray as xr
 
 from erpxr import ops
 from erpxr.io.saving import save
+from erpxr.viz.waves import plot
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -62,6 +63,8 @@ class ErpAccessor:
     crop = _method(ops.crop)
 
     save = _method(save)
+
+    plot = _method(plot)
 
 
 class _Uncached:

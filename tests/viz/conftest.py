@@ -1,6 +1,14 @@
+import matplotlib.pyplot as plt
 import pytest
 
 import erpxr
+
+
+@pytest.fixture(autouse=True)
+def _no_figures():
+    plt.close("all")
+    yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="package")

@@ -72,7 +72,7 @@ def test_only_what_is_drawn_is_read_and_only_once(raw):
     source = ArraySource(raw.values)
     lazy = as_source(raw, 500, source)
     lazy.erp.plot(tmin=11, tmax=14)
-    assert source.reads == [(1000, 1500)]
+    assert source.reads == [(1100, 1401)]
 
     source.reads.clear()
     epochs = lazy.erp.epoch(-0.2, 0.5).erp.mark_artifacts(peak_to_peak=100)

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     """Run the demo, and give the exit status."""
     folder = _new_folder(arguments.output.expanduser())
     recording, figure = folder / "oddball.nc", folder / "demo.png"
-    erpxr.simulate(_DURATION).erp.save(recording)
+    erpxr.simulate(_DURATION, blinks=300).erp.save(recording)
     raw = erpxr.open(recording)
     print(
         f"Simulated {_DURATION // 60} minutes of an oddball task with noise, blinks and mains: "
@@ -92,7 +92,7 @@ def _draw(
     figure = Figure((10, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     shown = ["VEOG", "Fp1", "Fz", "C3", "Cz", "C4", "Pz", "O1"]
-    raw.erp.plot(shown, tmin=0.5, tmax=8.5, scale={"eeg": 100, "eog": 200}, ax=left)
+    raw.erp.plot(shown, tmin=3.5, tmax=10, scale={"eeg": 100, "eog": 300}, ax=left)
     left.set_ylim(len(shown) - 0.3, -2)
     left.legend(loc="upper right", fontsize="small", ncols=2, framealpha=1, edgecolor="none")
 

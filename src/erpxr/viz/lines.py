@@ -19,7 +19,9 @@ Entries = list[tuple[Any, str]]
 _NAMED_CHANNELS = len(style.COLOURS)
 
 
-def by_channel(series: Series, ax: Any, x_label: str, y_labels: list[str]) -> tuple[Panels, Entries]:
+def by_channel(
+    series: Series, ax: Any, x_label: str, y_labels: list[str]
+) -> tuple[Panels, Entries]:
     """Draw a panel for each channel, with its series overlaid."""
     where = panels(ax, len(series.channels))
     draw = _epochs if series.dim == "epoch" else _overlaid

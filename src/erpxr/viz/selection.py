@@ -8,7 +8,7 @@ import xarray as xr
 from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
 from erpxr.model.checks import check_number, listing, require_dims
 from erpxr.model.labels import samples
-from erpxr.model.time import time_axis
+from erpxr.ops.timing import crop
 from erpxr.viz import style
 
 FEW_CHANNELS = 6
@@ -37,10 +37,10 @@ def brain_signals(da: xr.DataArray) -> xr.DataArray:
 
 
 def select_times(da: xr.DataArray, tmin: float | None, tmax: float | None) -> xr.DataArray:
-    """Keep a window."""
+    """Keep a window. Before any other selection, this reads no more of a file than the window."""
     if tmin is None and tmax is None:
         return da
-    return da.isel(time=time_axis(da).window(tmin, tmax))
+    return crop(da, tmin, tmax)
 
 
 def select_frequencies(da: xr.DataArray, fmin: float | None, fmax: float | None) -> xr.DataArray:
@@ -116,7 +116,9 @@ def load(
     names = _names(da, dim)
     if "n_epochs" in computed:
         names = [_counted(*pair) for pair in zip(names, laid_out("n_epochs"), strict=True)]
-    marked = laid_out("bad_epoch").any((1, 2)) if "bad_epoch" in computed else np.zeros(count, bool)
+    marked = np.zeros(count, bool)
+    if "bad_epoch" in computed:
+        marked |= laid_out("bad_epoch").any((1, 2))
     conditions = np.full(count, "")
     if "condition" in da.coords and set(da["condition"].dims) <= {dim}:
         conditions = np.broadcast_to(da["condition"].values, count)

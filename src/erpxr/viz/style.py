@@ -42,7 +42,7 @@ def shades(values: np.ndarray) -> np.ndarray:
 
 
 def as_typed(text: Text) -> Text:
-    """Keep matplotlib from reading text as TeX, and find fonts for characters that its own lacks."""
+    """Keep matplotlib from reading text as TeX, and find fonts for the letters its own lacks."""
     text.set_parse_math(False)
     text.set_usetex(False)
     if extra := {_font_with(letter) for letter in text.get_text() if not letter.isascii()} - {""}:

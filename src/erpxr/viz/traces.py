@@ -58,7 +58,9 @@ def stacked(series: Series, ax: Any, scale: Scale) -> tuple[Panels, Entries]:
     colours = np.where(series.channels.bad, style.GREY, style.INK)
     for i, own in enumerate(waves):
         x = i + np.linspace(0, 1, len(series.x)) if several else series.x
-        add_lines(panel, x, own, colors=style.MARKED if series.marked[i] else colours, linewidth=0.5)
+        add_lines(
+            panel, x, own, colors=style.MARKED if series.marked[i] else colours, linewidth=0.5
+        )
     panel.set_ylim(count, -1)
     panel.set_xmargin(0)
     style.name_rows(panel, range(count), series.channel_names)
@@ -132,7 +134,7 @@ def add_events(ax: Axes, events: pd.DataFrame, start: float, end: float) -> Entr
     looks = iter(style.line_styles(labels.nunique()))
     entries: Entries = []
     for label, own in events.groupby(labels):
-        look = next(looks) | {"transform": ax.get_xaxis_transform(), "zorder": 0}
+        look: dict[str, Any] = next(looks) | {"transform": ax.get_xaxis_transform(), "zorder": 0}
         crowded = len(events) > 60 and not is_boundary(own).any()
         lines = ax.vlines(own["onset"], 0, 0.025 if crowded else 1, lw=0.9, label=label, **look)
         spans = own[own["end"] > own["onset"]]

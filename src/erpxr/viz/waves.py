@@ -79,8 +79,10 @@ def plot(
     selection.check_drawable(da, "plot", "time")
     time_axis(da)
     dim = selection.series_dim(da, "plot", "time")
-    da = selection.select_channels(da, channels)
     continuous = dim is None and is_continuous(da)
+    if continuous:
+        tmin, tmax = _stretch(da, tmin, tmax)
+    da = selection.select_channels(selection.select_times(da, tmin, tmax), channels)
     if layout is None:
         layout = _usual_layout(da, dim, continuous, error is not None, ax)
     check_choice("layout", layout, ("panels", "butterfly", "stacked"))
@@ -92,9 +94,6 @@ def plot(
         da = selection.brain_signals(da)
     if layout == "stacked" and dim == "epoch":
         da = da.isel(epoch=slice(_STACKED_EPOCHS))
-    if continuous:
-        tmin, tmax = _stretch(da, tmin, tmax)
-    da = selection.select_times(da, tmin, tmax)
     band = None if error is None else _matched(error, da)
     series = selection.load(traces.outline(da) if continuous else da, "plot", "time", error=band)
 
@@ -154,7 +153,9 @@ def _matched(error: xr.DataArray, da: xr.DataArray) -> xr.Variable:
                 error = error if name in error.dims else error.expand_dims([name])
                 error = error.sel({name: wanted})
             except (KeyError, ValueError):
-                raise ValueError(f"error lacks some of the data's {name} labels. {advice}") from None
+                raise ValueError(
+                    f"error lacks some of the data's {name} labels. {advice}"
+                ) from None
     if (channels_of(error).units != channels_of(da).units).any():
         raise ValueError(f"error is not in the data's unit. {advice}")
     return samples(error)
