@@ -12,6 +12,7 @@ import xarray as xr
 
 from erpxr.model.checks import check_number
 from erpxr.model.time_index import LONG, TimeIndex, time_index
+from erpxr.model.time_variable import create_variables
 
 TOLERANCE = 1e-3
 """Float noise, in samples, that a time may carry and still name its sample."""
@@ -61,7 +62,7 @@ class TimeAxis:
         else:
             index = pd.Index(self.seconds(np.arange(self.size)), name="time")
         wrapped = xr.indexes.PandasIndex(index, "time", coord_dtype=index.dtype)
-        variables = wrapped.create_variables()
+        variables = create_variables(wrapped)
         variables["time"].attrs["units"] = "s"
         return xr.Coordinates(variables, {"time": wrapped})
 
