@@ -1,6 +1,7 @@
 """Settings shared by the tests and the doctests."""
 
 import os
+import sys
 from pathlib import Path
 
 import hypothesis
@@ -48,3 +49,10 @@ def reference():
     """Other packages' outputs, by package name."""
     files = (Path(__file__).parent / "tests" / "reference").glob("*.npz")
     return {file.stem: dict(np.load(file)) for file in files}
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

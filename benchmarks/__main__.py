@@ -52,9 +52,7 @@ def run(job, folder, scale, runs, only):
                 same_shape = np.shape(ours) == result.shape
                 differences[name] = np.abs(result - ours).max() if same_shape else np.inf
     best = {n: {key: min(c[key] for c in each) for key in each[0]} for n, each in costs.items()}
-    print(
-        f"  {'':22}{'work s':>8}{'ratio':>7}{'process s':>11}{'peak MiB':>10}{'added':>7}  difference"
-    )
+    print(f"  {'':22}  work s  ratio  process s  peak MiB  added  difference")
     for name, cost in best.items():
         print(
             f"  {name:22}{cost['seconds']:8.3f}{cost['seconds'] / best[names[0]]['seconds']:7.2f}"

@@ -72,7 +72,7 @@ def reading(path):
 
 
 def convolving(path):
-    """The floor for filtering: overlap-save in float32 on all cores, on samples that are at hand."""
+    """The floor for filtering: overlap-save in float32 on all cores, on samples at hand."""
     import os
 
     from scipy import fft
