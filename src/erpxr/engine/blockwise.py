@@ -87,10 +87,9 @@ def arranged(array: np.ndarray, dims: Dims, order: Dims) -> np.ndarray:
 
 def part(array: np.ndarray, region: chunks.Region) -> np.ndarray:
     """Cut a region out of an array whose axes of length 1 broadcast."""
-    cuts = (
-        cut if size > 1 else slice(None) for cut, size in zip(region, array.shape, strict=False)
-    )
-    return array[(*cuts, ...)]
+    pairs = zip(region, array.shape, strict=False)
+    cuts: list[Any] = [cut if size > 1 else slice(None) for cut, size in pairs]
+    return array[tuple(cuts)] if cuts else array
 
 
 @dataclass(frozen=True)

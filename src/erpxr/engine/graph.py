@@ -17,7 +17,7 @@ Chunks = Sequence[Sequence[int]]
 
 
 def lazy_array(
-    name: str, tasks: Any, chunks: Chunks, dtype: Any, inputs: Sequence[dask.array.Array] = ()
+    name: str, tasks: Any, chunks: Chunks, dtype: Any, inputs: Sequence[Any] = ()
 ) -> dask.array.Array:
     """Make a dask array of tasks keyed `(name, *block index)`."""
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=inputs)

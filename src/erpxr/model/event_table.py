@@ -1,7 +1,7 @@
 """The event table's columns, its place in `attrs`, and the labels that have a meaning."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from erpxr.model.time import TimeAxis
 COLUMNS = ["onset", "duration", "label", "code"]
 BOUNDARY = "boundary"
 
-EventsLike = pd.DataFrame | Mapping[str, Any]
+EventsLike: TypeAlias = pd.DataFrame | Mapping[str, Any]
 
 
 def event_table(events: EventsLike | None = None) -> pd.DataFrame:

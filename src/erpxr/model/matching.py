@@ -104,7 +104,8 @@ def common_labels(arrays: Sequence[xr.DataArray], *, without: Collection[str] = 
     result.attrs = {
         name: value
         for name, value in first.attrs.items()
-        if isinstance(value, str) or all(np.array_equal(a.attrs.get(name), value) for a in arrays)
+        if isinstance(value, str)
+        or all(np.array_equal(a.attrs.get(name, []), value) for a in arrays)
     }
     if sources := dict.fromkeys(a.attrs["source"] for a in arrays if "source" in a.attrs):
         result.attrs["source"] = "\n".join(map(str, sources))
