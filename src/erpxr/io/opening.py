@@ -93,9 +93,10 @@ def open(
 
     Examples
     --------
-    >>> erpxr.open("sub-01.bdf")
-    Traceback (most recent call last):
-    FileNotFoundError: there is no file ...sub-01.bdf...
+    >>> erpxr.from_array(np.ones((3, 500)), 250, channels=["Cz", "Pz", "VEOG"]).erp.save("raw.nc")
+    >>> raw = erpxr.open("raw.nc", channels="eeg", chunks=200)
+    >>> raw.chunksizes
+    Frozen({'channel': (2,), 'time': (200, 200, 100)})
     """
     path = absolute(path)
     options = Options(

@@ -98,7 +98,10 @@ class Samples:
     def read(self, start: int, stop: int) -> np.ndarray:
         """Decode a stretch, a few records at a time."""
         out = np.empty((len(self.positions), stop - start), self.dtype)
-        with self.records.file.reading() as reader:
+        with self.records.file.reading() as reader, np.errstate():
+            # Or NumPy copies each row's gain into a long buffer, which triples the cost of
+            # scaling. `errstate` puts the setting back.
+            np.setbufsize(256)
             for rows in self._groups():
                 _Group(self, rows).fill(reader, out[rows], start)
         return out

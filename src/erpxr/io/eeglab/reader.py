@@ -94,7 +94,7 @@ def _epoch_table(path: Path, header: Header) -> pd.DataFrame:
     table["condition"] = labels.reindex(table.index).astype(object)
     if (missing := table["condition"].isna().sum()) and len(header.events):
         warn(f"{missing} epochs of {path} have no event at time 0. Their condition is 'event'.")
-    table["condition"] = table["condition"].fillna("event")
+    table["condition"] = table["condition"].fillna("event").astype(str)
 
     original = pd.Series(header.original_onsets, np.arange(len(header.original_onsets)) + 1.0)
     rows = pd.to_numeric(table.get("urevent", table["onset"] * np.nan), errors="coerce")
