@@ -24,7 +24,7 @@ TYPES = (
 )
 
 _TYPE_BY_NAME = {
-    "eog": r"[vhlr]?[ _-]?eog(?:[vhlrudi]|[ _\-\d(].*)?",
+    "eog": r"[vh]eog.*|[vhlr]?[ _-]?eog(?:[vhlrudi]|[ _\-\d(].*)?",
     "ecg": r"e[ck]g(?:[lr]|[ _\-\d(].*)?",
     "emg": r"[lr]?emg(?:[lr]|[ _\-\d(].*)?",
     "stim": r"status|trig(?:ger)?s?|sti ?\d+|stim",

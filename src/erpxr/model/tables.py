@@ -56,7 +56,8 @@ def as_coordinate(column: pd.Series) -> np.ndarray:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object)
     if column.dtype == object:
-        column = column.convert_dtypes(convert_string=False)
+        typed = column.convert_dtypes()
+        column = column if typed.dtype.kind in "OU" else typed
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_convert(None)
     kind = column.dtype.kind
