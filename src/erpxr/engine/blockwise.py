@@ -73,7 +73,6 @@ def blockwise(
         name=f"blockwise-{tokenize(call, pairs)}",
         new_axes={axis[dim]: size for dim, size in out.items() if dim not in sizes},
         adjust_chunks={axis[dim]: size for dim, size in out.items() if dim in sizes},
-        concatenate=True,
         meta=np.empty((0,) * len(call.dims), call.dtype),
     )
     return xr.Variable(call.dims, array)
@@ -92,6 +91,13 @@ def part(array: np.ndarray, region: chunks.Region) -> np.ndarray:
     return array[tuple(cuts)] if cuts else array
 
 
+def _block(nested: Any) -> np.ndarray:
+    """Take the block out of dask's lists for reduced axes, which dask would join by copying."""
+    while isinstance(nested, list):
+        (nested,) = nested
+    return np.asarray(nested)
+
+
 @dataclass(frozen=True)
 class _Call:
     kernel: Callable[..., np.ndarray]
@@ -102,7 +108,7 @@ class _Call:
     dtype: np.dtype
 
     def __call__(self, *arrays: Any, parallel: bool = False, reuse: bool = False) -> np.ndarray:
-        labelled = [(np.asarray(a), d) for a, d in zip(arrays, self.input_dims, strict=True)]
+        labelled = [(_block(a), d) for a, d in zip(arrays, self.input_dims, strict=True)]
         sizes = {dim: n for a, dims in labelled for dim, n in zip(dims, a.shape, strict=True)}
         loop = tuple(dim for dim in sizes if dim not in self.core)
         inputs = [arranged(array, dims, loop + self.core) for array, dims in labelled]

@@ -1,5 +1,6 @@
 """The overlap kernel of every FIR filter: overlap-save convolution."""
 
+import itertools
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,6 +9,9 @@ from scipy import fft
 
 _SHORTEST_FFT = 8192
 _FFT_PER_TAP = 8
+_LANES = 4
+"""Rows that the FFT transforms at once, with vector instructions."""
+_BUFFER_ITEMS = 2**16
 
 
 @dataclass(frozen=True)
@@ -33,22 +37,29 @@ class Convolution:
             return
         size, extra = out.shape[-1], 2 * self.margin
         segments = -(-size // (max(_SHORTEST_FFT, _FFT_PER_TAP * extra) - extra))
-        n_fft = fft.next_fast_len(-(-size // segments) + extra, real=True)
+        n_fft = _fast_length(-(-size // segments) + extra)
         spectrum, gain = _spectrum(self.taps, n_fft, rows.dtype)
-        buffer = np.empty((len(rows), n_fft), rows.dtype)
-        for start in range(0, size, n_fft - extra):
-            segment = rows[:, start : start + n_fft]
-            length = segment.shape[-1]
+        count = _LANES * max(_BUFFER_ITEMS // (_LANES * n_fft), 1)
+        buffers = np.empty((min(count, len(rows)), n_fft), rows.dtype)
+        for row, start in itertools.product(
+            range(0, len(rows), count), range(0, size, n_fft - extra)
+        ):
+            segment = rows[row : row + count, start : start + n_fft]
+            buffer, length = buffers[: len(segment)], segment.shape[-1]
             # An offset of tens of millivolts would drown the signal in float32 rounding.
             level = segment[:, :: max(length // 16, 1)].mean(-1, keepdims=True)
             np.subtract(segment, level, out=buffer[:, :length])
             buffer[:, length:] = 0
             product = fft.rfft(buffer)
             product *= spectrum
-            result = fft.irfft(product, n_fft, overwrite_x=True)
-            np.add(
-                result[:, extra:length], level * gain, out=out[:, start : start + length - extra]
-            )
+            result = fft.irfft(product, n_fft, overwrite_x=True)[:, extra:length]
+            np.add(result, level * gain, out=out[row : row + count, start : start + length - extra])
+
+
+def _fast_length(size: int) -> int:
+    """Give a length from `size` up that is mostly a power of 2: many factors of 3 are slower."""
+    power = 2 ** max(size.bit_length() - 6, 0)
+    return power * fft.next_fast_len(-(-size // power), real=True)
 
 
 @lru_cache(maxsize=16)

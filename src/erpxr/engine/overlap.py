@@ -115,7 +115,7 @@ class _Overlap:
         numbers = np.flatnonzero(chosen)
         for group in (numbers[i : i + count] for i in range(0, len(numbers), count)):
             with np.errstate(invalid="ignore", over="ignore"):
-                clean = np.isfinite(block[_compact(group)].sum(-1))
+                clean = np.isfinite(np.einsum("ij->i", block[_compact(group)]))  # a fast sum
             if clean.any():
                 some = _compact(group[clean])
                 result = out[some]
