@@ -3,7 +3,7 @@
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from typing import Any
@@ -19,6 +19,7 @@ from dask.order import order
 from dask.task_spec import DataNode, Task, TaskRef
 
 from erpxr.engine import chunks, graph
+from erpxr.engine.progress import Progress
 from erpxr.engine.threads import thread_count
 
 Sink = Callable[[int, chunks.Region, np.ndarray], None]
@@ -30,8 +31,11 @@ Key = tuple[Any, ...]
 def stream(variable: xr.Variable, dim: str = "time") -> Iterator[np.ndarray]:
     """Yield consecutive stretches along `dim`, computing the next while one is in use."""
     if variable.chunks is None:
-        for cut in chunks.slices(chunks.split(variable.sizes[dim], chunks.LONGEST_BLOCK)):
-            yield variable.isel({dim: cut}).values
+        cuts = chunks.slices(chunks.split(variable.sizes[dim], chunks.LONGEST_BLOCK))
+        with closing(Progress(len(cuts))) as progress:
+            for cut in cuts:
+                yield variable.isel({dim: cut}).values
+                progress.advance()
         return
     array, axis = variable.data, variable.dims.index(dim)
     stretches: list[dict[Key, chunks.Region]] = [{} for _ in array.chunks[axis]]
@@ -66,8 +70,11 @@ def drain(variables: Sequence[xr.Variable], sink: Sink) -> None:
     for number, variable in enumerate(variables):
         if variable.chunks is None:
             values = variable.values
-            for region in chunks.slabs(values.shape, chunks.BLOCK_BYTES // (values.itemsize or 1)):
-                sink(number, region, values[(*region, ...)])
+            regions = list(chunks.slabs(values.shape, chunks.BLOCK_BYTES // (values.itemsize or 1)))
+            with closing(Progress(len(regions))) as progress:
+                for region in regions:
+                    sink(number, region, values[region or ...])
+                    progress.advance()
         else:
             for index, region in graph.blocks(variable.chunks):
                 places.setdefault((variable.data.name, *index), []).append((number, region))
@@ -123,7 +130,7 @@ class _Plan:
         owner = getattr(self.get, "__self__", None)
         self.client: Any = owner if hasattr(owner, "nthreads") else None
         threads = sum(self.client.nthreads().values()) if self.client else thread_count()
-        largest = max(math.prod(array.chunksize) * array.itemsize for array in arrays)
+        largest = int(max(math.prod(array.chunksize) * array.itemsize for array in arrays))
         # A block per thread of each array, or more of small ones.
         self.batch_size = len(arrays) * max(threads, chunks.BLOCK_BYTES // max(largest, 1), 1)
 
@@ -139,9 +146,12 @@ class _Plan:
             count += key in self.outputs
         return batches
 
-    def run(self, batches: Sequence[Sequence[Key]]) -> Any:
+    def run(self, batches: Sequence[Sequence[Key]]) -> Generator[tuple[Key, Any], None, None]:
         """Yield the key and value of each output in the batches, working one batch ahead."""
         held: dict[Key, Any] = {}
+        schedule = self._schedule(batches)
+        progress = Progress(sum(map(len, schedule[0])))
+        counting = (None, None, None, lambda *_: progress.advance(), None)
 
         def submit(batch: Sequence[Key], needed: set[Key], kept: set[Key]) -> deque[Any]:
             outputs = [key for key in batch if key in self.outputs]
@@ -151,23 +161,25 @@ class _Plan:
                 values = self.client.get(held | tasks, wanted, sync=False)
             else:
                 known = {key: DataNode(key, value) for key, value in held.items()}
-                values = self.get(known | tasks, wanted, callbacks=())
+                values = self.get(known | tasks, wanted, callbacks=[counting])
             held.update(zip(wanted, values, strict=True))
             results = deque((key, held[key]) for key in outputs)
             for key in held.keys() - kept:
                 del held[key]
             return results
 
-        steps = zip(batches, *self._schedule(batches), strict=True)
-        with ThreadPoolExecutor(1) as ahead:
+        steps = zip(batches, *schedule, strict=True)
+        with closing(progress), ThreadPoolExecutor(1) as ahead:
             coming = ahead.submit(submit, *next(steps))
-            for _ in batches:
+            for needed in schedule[0]:
                 results = coming.result()
                 if step := next(steps, None):
                     coming = ahead.submit(submit, *step)
                 while results:
                     key, value = results.popleft()
                     yield key, value.result() if self.client else value
+                if self.client:
+                    progress.advance(len(needed))
 
     def _schedule(self, batches: Sequence[Sequence[Key]]) -> tuple[list[set[Key]], list[set[Key]]]:
         """Give the tasks that each batch runs, and the results to keep after it.
@@ -182,7 +194,7 @@ class _Plan:
             stack = list(batch)
             while stack:
                 key = stack.pop()
-                inputs = get_dependencies(self.tasks, key) if key in self.tasks else ()
+                inputs: Any = get_dependencies(self.tasks, key) if key in self.tasks else ()
                 if key in last_use and (inputs or last_use[key] >= number - 1):
                     for between in range(last_use[key], number):
                         kept[between].add(key)

@@ -1,0 +1,111 @@
+"""A progress bar for long work: in a terminal or notebook, never in a pipe, and only one at a time.
+
+`dask.config.set({"erpxr.progress": False})` turns it off.
+"""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TextIO
+
+import dask
+from dask.callbacks import Callback
+from dask.task_spec import Task
+
+DELAY = 1.5
+"""Seconds of work before a bar appears."""
+
+_FORMAT = "erpxr {percentage:3.0f}%|{bar}| {remaining} left"
+_turn = threading.Lock()
+_callbacks = Callback.active  # dask hides this set for as long as a computation runs
+
+
+class Progress:
+    """Counts steps of work. `worth_showing` is asked once, when the bar is due."""
+
+    def __init__(self, total: int, worth_showing: Callable[[], bool] = lambda: True) -> None:
+        self._total, self._done = total, 0
+        self._worth_showing = worth_showing
+        self._due = time.monotonic() + DELAY
+        self._bar: Any = None
+        self._screen = _screen()
+        if self._screen and not _turn.acquire(blocking=False):
+            self._screen = None
+
+    def advance(self, steps: int = 1) -> None:
+        """Count finished steps."""
+        self._done += steps
+        if self._bar is not None:
+            self._bar.update(steps)
+        elif self._screen and self._done < self._total and time.monotonic() >= self._due:
+            if not self._worth_showing():
+                self.close()
+                return
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                total=self._total,
+                initial=self._done,
+                file=self._screen,
+                bar_format=_FORMAT,
+                leave=False,
+                dynamic_ncols=True,
+                smoothing=0,
+            )
+
+    def close(self) -> None:
+        """Wipe the bar, and let other work show one."""
+        if self._bar is not None:
+            self._bar.close()
+        if self._screen:
+            _turn.release()
+        self._bar = self._screen = None
+
+
+def _screen() -> TextIO | None:
+    """Give where to draw, if a person is watching and has no bar of their own."""
+    owners = (type(getattr(hook, "__self__", None)) for own in list(_callbacks) for hook in own)
+    if not dask.config.get("erpxr.progress", True) or any(
+        owner.__name__ in ("ProgressBar", "TqdmCallback") for owner in owners
+    ):
+        return None
+    if type(sys.stdout).__module__.startswith("ipykernel"):
+        return sys.stdout  # notebooks show stderr as a warning
+    try:
+        return sys.stderr if sys.stderr.isatty() else None
+    except (AttributeError, ValueError):  # there is none, or it is closed
+        return None
+
+
+def _is_ours(node: Any) -> bool:
+    """Tell whether a task, or any in a graph or fused into a task, runs erpxr's code."""
+    if isinstance(node, Mapping):
+        return any(map(_is_ours, node.values()))
+    if not isinstance(node, Task):
+        return False
+    function = node.func.func if isinstance(node.func, partial) else node.func
+    module = str(getattr(function, "__module__", ""))
+    return module.partition(".")[0] == "erpxr" or any(map(_is_ours, node.args))
+
+
+_run = threading.local()
+
+
+def _start(tasks: Mapping[Any, Any], state: dict[str, Any]) -> None:
+    total = len(state["ready"]) + len(state["waiting"])
+    _run.progress = Progress(total, partial(_is_ours, tasks))
+
+
+def _after_task(*_: Any) -> None:
+    _run.progress.advance()
+
+
+def _finish(*_: Any) -> None:
+    if progress := _run.__dict__.pop("progress", None):
+        progress.close()
+
+
+# A plain `.compute()` never calls erpxr, so the local schedulers have to.
+Callback.active.add((None, _start, None, _after_task, _finish))
