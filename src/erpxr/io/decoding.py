@@ -1,7 +1,6 @@
 """The array in a netCDF file or Zarr store, whether `save` or plain xarray wrote it."""
 
 import json
-import math
 from collections.abc import Hashable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, fields
@@ -13,22 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from erpxr.engine.source import from_source
-from erpxr.io.encoding import CF_ATTRS, NOTES_ATTR, UNFINISHED, UNNAMED, VERSION, VERSION_ATTR
+from erpxr.io.encoding import NOTES_ATTR, UNFINISHED, UNNAMED, VERSION, VERSION_ATTR
 from erpxr.io.options import Options
+from erpxr.io.variables import Decoder, Stored
 from erpxr.model.channels import channels_of
-from erpxr.model.checks import is_recording, listing
+from erpxr.model.checks import as_list, is_recording, listing
 from erpxr.model.time import fit_time_axis
 from erpxr.model.time_index import LONG, time_index
-
-
-@dataclass(frozen=True)
-class Stored:
-    """A variable as it lies in a file."""
-
-    dims: tuple[str, ...]
-    shape: tuple[int, ...]
-    dtype: np.dtype
-    attrs: dict[str, Any]
 
 
 class Contents(Protocol):
@@ -53,76 +43,71 @@ class Store(Protocol):
 
 def decode(store: Store, options: Options) -> xr.DataArray:
     """Give the array with lazy samples, and its coordinates in memory."""
-    _check_options(store.path, options)
+    others = [field.name for field in fields(options) if field.name not in ("channels", "dtype")]
+    options.refuse(store.path, "it is a saved array, which carries its own labels", *others)
     with store.opened() as contents:
         attrs, variables = contents.describe()
         notes = _notes(store.path, attrs, variables)
-        name = _samples_name(store.path, attrs, variables)
+        name = _samples_name(store.path, attrs, variables, notes)
         decoders = {
-            key: _Decoder(stored, notes.get("variables", {}).get(key, {}))
+            key: Decoder(stored, notes.get("variables", {}).get(key, {}))
             for key, stored in variables.items()
         }
         decoder = decoders.pop(name)
-        outline = decoder.outline()
-        index = _long_time(contents, decoders.get("time"), notes.get("time"))
-        coords = {
-            key: own(contents.read(key, ()))
-            for key, own in decoders.items()
-            if key != "time" or index is None
-        }
-        if not (outline.size and outline.ndim and outline.dtype.kind in "biufc"):
-            outline = decoder(contents.read(name, ()))
-            lazy = False
-        else:
-            lazy = True
+        samples = decoder.outline()
+        in_blocks = samples.size and samples.ndim and samples.dtype.kind in "biufc"
+        if not in_blocks:
+            samples = decoder(contents.read(name, ()))
+        da = xr.DataArray(samples, _coords(contents, decoders, samples.dims, notes))
 
-    coords = {key: value for key, value in coords.items() if set(value.dims) <= set(outline.dims)}
-    da = xr.DataArray(outline, coords)
-    if index is not None:
-        wrapped = xr.indexes.PandasIndex(index, "time", coord_dtype=index.dtype)
-        time = wrapped.create_variables({"time": decoders["time"].outline()})
-        da = da.assign_coords(xr.Coordinates(time, {"time": wrapped}))
     rows = _rows(store.path, da, options)
-    if rows is not None:
-        # Taking the rows of the outline itself would allocate them.
-        kept = da.coords.to_dataset().isel(channel=rows, missing_dims="ignore").coords
-    else:
-        kept = da.coords
-    dtype = _dtype(store.path, outline.dtype, options.dtype)
-    if lazy:
+    chosen: dict[Hashable, np.ndarray] = {} if rows is None else {"channel": rows}
+    dtype = _dtype(store.path, samples.dtype, options.dtype)
+    if in_blocks:
         along = _long_dim(da)
-        shape = tuple(
-            len(rows) if rows is not None and dim == "channel" else size
-            for dim, size in da.sizes.items()
-        )
+        shape = tuple(len(chosen[dim]) if dim in chosen else n for dim, n in da.sizes.items())
         source = _Samples(store, name, decoder, da.dims.index(along), rows, shape, dtype)
-        samples = from_source(source, da.dims, along=along)
+        lazy = from_source(source, da.dims, along=along)
     else:
-        samples = outline if rows is None else outline.isel(channel=rows)
-        samples = samples.astype(dtype).chunk(-1)
-
+        lazy = samples.isel(chosen).astype(dtype).chunk(-1)
+    coords = da.coords.to_dataset().isel(chosen, missing_dims="ignore").coords
+    da = _with_own_names(xr.DataArray(lazy, coords, attrs=samples.attrs), notes)
     if notes.get("samples") == name:
-        label = notes["name"]
+        da.name = notes["name"]
     else:
-        label = attrs.get("__xarray_dataarray_name__", None if name == UNNAMED else name)
-    da = xr.DataArray(xr.Variable(da.dims, samples.data), kept, attrs=outline.attrs)
+        da.name = attrs.get("__xarray_dataarray_name__", None if name == UNNAMED else name)
+    return da
+
+
+def _coords(
+    contents: Contents,
+    decoders: Mapping[str, Decoder],
+    dims: tuple[Hashable, ...],
+    notes: Mapping[str, Any],
+) -> xr.Coordinates:
+    index = _long_time(contents, decoders.get("time"), notes.get("time"))
+    variables = {
+        name: decoder(contents.read(name, ()))
+        for name, decoder in decoders.items()
+        if name != "time" or index is None
+    }
+    coords = xr.Coordinates({k: own for k, own in variables.items() if set(own.dims) <= set(dims)})
+    if index is None:
+        return coords
+    wrapped = xr.indexes.PandasIndex(index, "time", coord_dtype=index.dtype)
+    time = wrapped.create_variables({"time": decoders["time"].outline()})
+    return coords.assign(xr.Coordinates(time, {"time": wrapped}))
+
+
+def _with_own_names(da: xr.DataArray, notes: Mapping[str, Any]) -> xr.DataArray:
+    """Restore the names that had to be changed, and the indexes that are not a dimension's."""
     present = {*da.dims, *da.coords}
     if names := {new: old for new, old in notes.get("names", {}).items() if new in present}:
         da = da.rename(names)
     for group in notes.get("indexes", []):
         if set(group) <= present:
             da = da.set_xindex([names.get(key, key) for key in group])
-    da.name = label
     return da
-
-
-def _check_options(path: Path, options: Options) -> None:
-    given = [field.name for field in fields(options) if getattr(options, field.name) is not None]
-    if useless := [name for name in given if name not in ("channels", "dtype")]:
-        raise ValueError(
-            f"{path} is a saved array, which carries its own labels: {listing(useless)} cannot "
-            "apply. Open it without, then change what you need, as with .erp.set_channel_types()."
-        )
 
 
 def _notes(path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored]) -> dict[str, Any]:
@@ -143,10 +128,18 @@ def _notes(path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored]
         ) from None
 
 
-def _samples_name(path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored]) -> str:
+def _samples_name(
+    path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored], notes: Mapping[str, Any]
+) -> str:
+    """Find the one variable that is no coordinate, and check that none is lost."""
     coords = {dim for stored in variables.values() for dim in stored.dims}
     for own in (attrs, *(stored.attrs for stored in variables.values())):
         coords.update(str(own.get("coordinates", "")).split())
+    if lost := [name for name in notes.get("variables", {}) if name not in variables]:
+        raise ValueError(
+            f"{path} has lost {listing(lost)} since it was saved. Copy or save it again; "
+            "xarray.open_dataset reads what is left."
+        )
     names = [name for name in variables if name not in coords]
     if len(names) != 1:
         raise ValueError(
@@ -157,77 +150,11 @@ def _samples_name(path: Path, attrs: Mapping[str, Any], variables: Mapping[str, 
 
 
 @dataclass(frozen=True)
-class _Decoder:
-    """Turns a variable's stored values, or a block of them, into what was saved."""
-
-    stored: Stored
-    note: dict[str, Any]
-
-    def __call__(self, values: np.ndarray) -> xr.Variable:
-        attrs = {key: value for key, value in self.stored.attrs.items() if key != "coordinates"}
-        variable = xr.Variable(self.stored.dims, values, attrs)
-        if CF_ATTRS & attrs.keys() or "since" in str(attrs.get("units")) or values.dtype == "S1":
-            variable = xr.decode_cf(
-                xr.Dataset({UNNAMED: variable}),
-                decode_times=xr.coders.CFDatetimeCoder(time_unit="s" if self.note else "ns"),
-                decode_timedelta=xr.coders.CFTimedeltaCoder(decode_via_units=False),
-                decode_coords=False,
-            ).variables[UNNAMED]
-        dims, values = variable.dims, variable.values
-        saved = np.dtype(self.note.get("dtype", values.dtype))
-        if values.dtype.names == ("r", "i"):
-            values = np.asarray(values["r"] + 1j * values["i"])
-        elif saved.kind == "c" and values.dtype.kind == "f":
-            pairs = np.ascontiguousarray(values, np.finfo(saved).dtype)
-            dims, values = dims[:-1], pairs.view(saved)[..., 0]
-        elif values.dtype.kind in "OTU":
-            values = self._text(values, saved)
-        elif saved.kind == values.dtype.kind:
-            values = values.astype(saved.newbyteorder("="), copy=False)
-        return xr.Variable(dims, values, self._attrs(variable.attrs))
-
-    def outline(self) -> xr.Variable:
-        """Give a variable of the right shape, type and attributes that takes no memory."""
-        shape = self.stored.shape
-        # A lone axis may be that of a scalar's characters, or of its real and imaginary parts.
-        probe = shape if len(shape) < 2 and math.prod(shape) <= LONG else (0, *shape[1:])
-        empty = self(np.zeros(probe, self.stored.dtype))
-        values = np.broadcast_to(np.zeros((), empty.dtype), shape[: empty.ndim])
-        return xr.Variable(empty.dims, values, empty.attrs)
-
-    def _text(self, values: np.ndarray, saved: np.dtype) -> np.ndarray:
-        values = np.array(values, object)
-        if pd.api.types.infer_dtype(values.ravel(), skipna=False) not in ("string", "empty"):
-            return values
-        if saved.kind == "S":
-            return np.asarray(np.strings.encode(values.astype(str), "latin-1"))
-        missing = [at for at in self.note.get("missing", ()) if at < values.size]
-        if not missing:
-            return values.astype(str)
-        values.flat[[at for at in missing if not values.flat[at]]] = np.nan
-        return values
-
-    def _attrs(self, stored: Mapping[Any, Any]) -> dict[Any, Any]:
-        attrs = {}
-        for key, value in stored.items():
-            note = self.note.get("attrs", {}).get(key, {})
-            if "shape" in note:
-                array = np.array(value if all(note["shape"]) else [], note["dtype"])
-                if array.size == np.prod(note["shape"]):
-                    value = array.reshape(note["shape"])
-                    value = value.tolist() if "python" in note else value[()]
-                    value = tuple(value) if note.get("python") == "tuple" else value
-            if key not in self.note.get("added", ()):
-                attrs[note.get("name", key)] = value
-        return attrs
-
-
-@dataclass(frozen=True)
 class _Times:
     """The stored time axis, read a stretch at a time."""
 
     contents: Contents
-    decoder: _Decoder
+    decoder: Decoder
 
     def __len__(self) -> int:
         return self.decoder.stored.shape[0]
@@ -240,7 +167,7 @@ class _Times:
         return all(np.array_equal(self[cut], index[cut]) for cut in cuts)
 
 
-def _long_time(contents: Contents, decoder: _Decoder | None, hint: Any) -> pd.Index | None:
+def _long_time(contents: Contents, decoder: Decoder | None, hint: Any) -> pd.Index | None:
     """Give the computed index that equals a long stored time axis, if there is one."""
     if decoder is None or decoder.stored.dims != ("time",) or decoder.stored.shape[0] <= LONG:
         return None
@@ -266,10 +193,19 @@ def _rows(path: Path, da: xr.DataArray, options: Options) -> np.ndarray | None:
         return None
     if "channel" not in da.dims:
         raise ValueError(f"{path} has no dimension 'channel' to choose from. Leave channels out.")
-    wanted: Any = options.channels
-    if not (rows := channels_of(da).positions(wanted)):
-        raise ValueError("channels is empty. Give names or types, or None for all.")
-    return np.array(rows)
+    channels = channels_of(da)
+    names = channels.names.tolist()
+    wanted = as_list(options.channels)
+    if not wanted:
+        raise ValueError("channels is empty. Give names, types or positions, or None for all.")
+    for place, key in enumerate(wanted):
+        if type(key) is int:
+            if not -len(names) <= key < len(names):
+                raise ValueError(
+                    f"{path} has no channel at position {key}; its {len(names)} count from 0."
+                )
+            wanted[place] = names[key]
+    return np.array(channels.positions(wanted))
 
 
 def _dtype(path: Path, saved: np.dtype, wanted: np.dtype | None) -> np.dtype:
@@ -295,7 +231,7 @@ class _Samples:
 
     store: Store
     name: str
-    decoder: _Decoder
+    decoder: Decoder
     axis: int
     rows: np.ndarray | None
     shape: tuple[int, ...]

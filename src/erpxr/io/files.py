@@ -1,10 +1,13 @@
 """Reading a file that may change under us, and writing one without harming what was there."""
 
+import ctypes
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
@@ -94,21 +97,76 @@ def writing(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
     The path has the target's name, in a hidden folder beside it, so that a format's companion
     files get the right names too. They are moved first and the named file last.
     """
-    target = absolute(path)
-    if target.is_symlink():
-        target = target.resolve()
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {target}: create the folder {target.parent} first.")
+    target = _target(path)
     _check_free(target, overwrite)
-    folder = Path(tempfile.mkdtemp(".partial", ".erpxr-", target.parent))
-    try:
+    with _folder_beside(target) as folder:
         yield folder / target.name
         written = sorted(folder.iterdir(), key=lambda file: file.name == target.name)
         for file in written:
             _check_free(target.parent / file.name, overwrite)
             _flush(file)
+            _keep_permissions(target.parent / file.name, file)
         for file in written:
             file.replace(target.parent / file.name)
+
+
+@contextmanager
+def writing_folder(
+    path: PathLike, *, overwrite: bool, replaceable: Callable[[Path], bool], kind: str
+) -> Iterator[Path]:
+    """As `writing`, for a folder. Only one that is `replaceable`, a `kind`, is ever deleted."""
+    target = _target(path)
+
+    def check_free() -> None:
+        if target.exists() and not replaceable(target):
+            raise FileExistsError(
+                f"{target} exists and is not {kind}, so it is never replaced. Choose another "
+                "name, or remove it."
+            )
+        _check_overwrite(target, overwrite)
+
+    check_free()
+    with _folder_beside(target) as folder:
+        written = folder / target.name
+        yield written
+        for file in written.rglob("*"):
+            if file.is_file():
+                _flush(file)
+        check_free()
+        _keep_permissions(target, written)
+        if not target.exists():
+            written.rename(target)
+        elif not _exchanged(written, target):
+            _replace_in_two_steps(written, target)
+
+
+def write_failure(path: Path, error: Exception) -> OSError:
+    """Explain an error that a format's library met while writing to the path it was given."""
+    free = shutil.disk_usage(path.parent).free / 2**20
+    return OSError(
+        f"could not write {path.name} ({getattr(error, 'strerror', None) or error}). The disk, "
+        f"with {free:,.0f} MiB free, may be full, or a quota or limit on file size reached. "
+        "Nothing was replaced."
+    )
+
+
+def _target(path: PathLike) -> Path:
+    target = absolute(path)
+    if target.is_symlink():
+        target = target.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {target}: create the folder {target.parent} first.")
+    return target
+
+
+@contextmanager
+def _folder_beside(target: Path) -> Iterator[Path]:
+    try:
+        folder = Path(tempfile.mkdtemp(".partial", ".erpxr-", target.parent))
+    except OSError as error:
+        raise OSError(error.errno, f"cannot write {target}: {error.strerror}.") from None
+    try:
+        yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 
@@ -116,6 +174,14 @@ def writing(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
 def _check_free(target: Path, overwrite: bool) -> None:
     if target.is_dir():
         raise IsADirectoryError(f"cannot write {target}: it is a folder. Give a file name.")
+    if target.exists() and not target.is_file():
+        raise FileExistsError(f"cannot write {target}: it is a device or pipe. Give a file name.")
+    _check_overwrite(target, overwrite)
+
+
+def _check_overwrite(target: Path, overwrite: bool) -> None:
+    if not isinstance(overwrite, bool | np.bool_):
+        raise TypeError(f"overwrite must be True or False, not {overwrite!r}.")
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists. Give overwrite=True to replace it.")
 
@@ -124,3 +190,28 @@ def _flush(file: Path) -> None:
     """Put a file on disk before its name is: a power cut must not leave an empty one."""
     with file.open("r+b") as handle:
         os.fsync(handle.fileno())
+
+
+def _keep_permissions(old: Path, new: Path) -> None:
+    """Keep a private recording private. There may be no old one, or no permissions on the disk."""
+    with suppress(OSError):
+        shutil.copymode(old, new)
+
+
+def _exchanged(one: Path, other: Path) -> bool:
+    """Swap two folders in one step, where the system and the disk can."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
+    return rename is not None and rename(here, bytes(one), here, bytes(other), exchange) == 0
+
+
+def _replace_in_two_steps(new: Path, target: Path) -> None:
+    """If the process is killed between the steps, the old folder is whole and in plain sight."""
+    old = target.with_name(f"{target.stem}-replaced-{uuid.uuid4().hex[:8]}{target.suffix}")
+    try:
+        target.rename(old)
+        new.rename(target)
+    finally:
+        if not target.exists():
+            old.rename(target)
+    shutil.rmtree(old, ignore_errors=True)

@@ -1,8 +1,8 @@
 """netCDF-4 files of one array."""
 
-import shutil
+import mmap
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,22 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
 
 from erpxr.engine.chunks import Region
-from erpxr.io.decoding import Stored, decode
+from erpxr.io.decoding import decode
 from erpxr.io.encoding import Encoding
-from erpxr.io.files import StampedFile
+from erpxr.io.files import StampedFile, write_failure
 from erpxr.io.options import Options
+from erpxr.io.variables import Stored
 
 
 def read(path: Path, options: Options) -> xr.DataArray:
     """Open a saved array lazily."""
-    return decode(_File(StampedFile.of(path)), options)
+    file = StampedFile.of(path)
+    with file.path.open("rb") as handle:
+        mapped = handle.read(4) == b"\x89HDF"
+    if mapped:
+        with _File(file, mapped).opened() as contents:
+            mapped = any(own.dtype is str for own in contents.dataset.variables.values())
+    return decode(_File(file, mapped), options)
 
 
 def write(encoding: Encoding, path: Path) -> None:
@@ -46,12 +53,8 @@ def _writing(path: Path) -> Iterator[None]:
     with LOCK:
         try:
             yield
-        except (RuntimeError, AttributeError) as error:  # all that netCDF4 tells of a full disk
-            free = shutil.disk_usage(path.parent).free / 2**20
-            raise OSError(
-                f"could not write {path.name} ({error}). The disk, with {free:,.0f} MiB free, may "
-                "be full, or a quota or limit on file size reached. No file was replaced."
-            ) from error
+        except (OSError, RuntimeError, AttributeError) as error:  # netCDF4 does not say why
+            raise write_failure(path, error) from error
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class _Writer:
             variable.set_auto_maskandscale(False)
 
     def add_text(self, name: str, sizes: Mapping[str, int], values: np.ndarray) -> None:
-        # As characters: a file with netCDF's strings crashes the library if it is opened twice.
+        # As characters, not netCDF's strings: see `_File.mapped`.
         encoded = np.array([text.encode() for text in values.ravel().tolist()], bytes)
         sizes = {**sizes, f"_characters{encoded.itemsize}": encoded.itemsize}
         characters = encoded.view("S1").reshape(*sizes.values())
@@ -101,6 +104,11 @@ class _Writer:
 @dataclass(frozen=True)
 class _File:
     file: StampedFile
+    mapped: bool
+    """Whether to open it as an image in memory, which the library takes for a file of its own.
+
+    A file with netCDF's strings, as xarray writes them, crashes the library if it is open twice.
+    """
 
     @property
     def path(self) -> Path:
@@ -112,7 +120,13 @@ class _File:
 
         self.file.check()
         try:
-            with LOCK, netCDF4.Dataset(self.path) as dataset:
+            with LOCK, ExitStack() as stack:
+                image = None
+                if self.mapped:
+                    handle = stack.enter_context(self.path.open("rb"))
+                    image = mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ)
+                name = "image" if self.mapped else self.path
+                dataset = stack.enter_context(netCDF4.Dataset(name, memory=image))
                 dataset.set_auto_maskandscale(False)
                 dataset.set_auto_chartostring(False)
                 yield _Contents(dataset, self.file)
@@ -143,14 +157,26 @@ class _Contents:
             )
             for name, variable in self.dataset.variables.items()
         }
-        if self.dataset.disk_format == "NETCDF3":  # which gives zeros for what is cut off
-            needed = sum(np.prod(own.shape) * own.dtype.itemsize for own in variables.values())
-            if needed > self.file.size:
-                raise OSError(f"its data need {needed:.0f} bytes, and it has {self.file.size}")
+        if self.dataset.disk_format == "NETCDF3":
+            _check_whole(self.file.path)
         return _attrs(self.dataset), variables
 
     def read(self, name: str, region: tuple[Any, ...]) -> np.ndarray:
         return np.asarray(self.dataset.variables[name][(*region, ...)])
+
+
+def _check_whole(path: Path) -> None:
+    """Refuse a netCDF-3 file that ends early: the library would give zeros for what is lost."""
+    from scipy.io import netcdf_file
+
+    with path.open("rb") as handle:
+        if handle.read(4) == b"CDF\x05":
+            raise OSError("the CDF-5 variant is not supported")
+        handle.seek(0)
+        try:
+            netcdf_file(handle, mmap=True).close()
+        except (ValueError, IndexError):
+            raise OSError("it ends before its data do") from None
 
 
 def _attrs(owner: Any) -> dict[str, Any]:

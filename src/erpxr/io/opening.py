@@ -9,7 +9,7 @@ import numpy.typing as npt
 import xarray as xr
 
 from erpxr.engine.source import from_source, source_of
-from erpxr.io import netcdf
+from erpxr.io import netcdf, zarr
 from erpxr.io.edf import reader as edf
 from erpxr.io.edf.header import is_edf
 from erpxr.io.eeglab import reader as eeglab
@@ -28,6 +28,7 @@ READERS: dict[str, Read] = {
     ".bdf": edf.read,
     ".set": eeglab.read,
     ".nc": netcdf.read,
+    ".zarr": zarr.read,
 }
 """The reader for each suffix."""
 

@@ -1,11 +1,10 @@
 """Save an array so that `open` gives it back."""
 
-import numpy as np
 import xarray as xr
 
-from erpxr.io import netcdf
+from erpxr.io import netcdf, zarr
 from erpxr.io.encoding import Encoding
-from erpxr.io.files import PathLike, absolute, writing
+from erpxr.io.files import PathLike, absolute, writing, writing_folder
 from erpxr.model.checks import require_dims
 
 __all__ = ["save"]
@@ -18,7 +17,7 @@ _OTHER_FORMATS = {
 
 
 def save(da: xr.DataArray, path: PathLike, *, overwrite: bool = False) -> None:
-    """Save any array, with all its labels, as a netCDF-4 file.
+    """Save any array, with all its labels, as a netCDF-4 file or a Zarr store.
 
     This computes: samples and lazy coordinates are written in one pass, in flat memory, on the
     current dask scheduler. `erpxr.open` gives the same array back, and `xarray.open_dataarray`
@@ -28,26 +27,32 @@ def save(da: xr.DataArray, path: PathLike, *, overwrite: bool = False) -> None:
     Parameters
     ----------
     path
-        Where to save, usually ending in ``.nc``. For other programs' formats, see `export`.
+        Where to save, usually ending in `.nc`. A name that ends in `.zarr` gives a Zarr folder,
+        which needs the `zarr` extra. For other programs' formats, see `export`.
     overwrite
-        Whether to replace an existing file, which may be the one that the array is read from.
+        Whether to replace an existing file, which may be the one that the array is read from
+        (open it again afterwards). A folder is replaced only if it is a Zarr store.
 
     Examples
     --------
     >>> scores = xr.DataArray([4.5, 1.5], {"channel": ["Pz", "Fz"]}, name="P300")
     >>> scores.erp.save("scores.nc")
-    >>> xr.load_dataarray("scores.nc").identical(scores)
+    >>> erpxr.open("scores.nc").identical(scores)
     True
     """
     require_dims(da, "save")
     target = absolute(path)
-    if not isinstance(overwrite, bool | np.bool_):
-        raise TypeError(f"overwrite must be True or False, not {overwrite!r}.")
     if target.suffix.lower() in _OTHER_FORMATS:
         raise ValueError(
-            f"save writes netCDF, but {target.name!r} names another format. End the name in .nc, "
-            "or use .erp.export() for FIF, EEGLAB, EDF, BDF, BrainVision and CSV."
+            f"save writes netCDF or Zarr, but {target.name!r} names another format. End it in .nc "
+            "or .zarr, or use .erp.export() for FIF, EEGLAB, EDF, BDF, BrainVision and CSV."
         )
     encoding = Encoding(da)
-    with writing(target, overwrite=overwrite) as beside:
-        netcdf.write(encoding, beside)
+    if target.suffix.lower() == ".zarr":
+        with writing_folder(
+            target, overwrite=overwrite, replaceable=zarr.is_store, kind="a Zarr store"
+        ) as beside:
+            zarr.write(encoding, beside)
+    else:
+        with writing(target, overwrite=overwrite) as beside:
+            netcdf.write(encoding, beside)
