@@ -57,6 +57,9 @@ class ErpAccessor:
     drop_bad_epochs = _method(ops.drop_bad_epochs)
     drop_log = _method(ops.drop_log)
 
+    resample = _method(ops.resample)
+    decimate = _method(ops.decimate)
+
     mean_amplitude = _method(ops.mean_amplitude)
 
     sfreq = property(_method(ops.sfreq))

@@ -12,6 +12,7 @@ from erpxr.ops.filtering import filter
 from erpxr.ops.joining import concat
 from erpxr.ops.referencing import rereference
 from erpxr.ops.rejection import drop_bad_epochs, drop_log, mark_bad_epochs
+from erpxr.ops.resampling import decimate, resample
 from erpxr.ops.scores import mean_amplitude
 from erpxr.ops.timing import crop, sfreq
 
@@ -21,6 +22,7 @@ __all__ = [
     "concat",
     "contrast",
     "crop",
+    "decimate",
     "drop_bad_epochs",
     "drop_log",
     "epoch",
@@ -35,6 +37,7 @@ __all__ = [
     "mean_amplitude",
     "pick",
     "rereference",
+    "resample",
     "set_channel_types",
     "set_events",
     "sfreq",

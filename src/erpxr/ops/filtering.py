@@ -11,6 +11,7 @@ from erpxr.model.checks import check_choice, is_recording, warn
 from erpxr.model.event_table import breaks_of
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
+from erpxr.model.passband import narrowed
 from erpxr.model.time import time_axis
 
 __all__ = ["filter"]
@@ -59,4 +60,5 @@ def filter(
         samples(da), kernel, kernel.margin, breaks=breaks_of(da, axis), pad=pad, where=where
     )
     line = step("filter", highpass=highpass, lowpass=lowpass, pad=pad, channels=channels)
-    return relabel(da, result, line)
+    everywhere = labels.mask(channels)[labels.mask(None)].all()
+    return relabel(da, result, line, attrs=narrowed(da, highpass, lowpass) if everywhere else None)
