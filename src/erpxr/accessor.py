@@ -37,11 +37,15 @@ class ErpAccessor:
 
     baseline = _method(ops.baseline)
 
+    chain = _method(ops.chain)
+
     pick = _method(ops.pick)
     set_channel_types = _method(ops.set_channel_types)
     mark_bad_channels = _method(ops.mark_bad_channels)
 
     contrast = _method(ops.contrast)
+
+    psd = _method(ops.psd)
 
     epoch = _method(ops.epoch)
 
@@ -61,6 +65,12 @@ class ErpAccessor:
     decimate = _method(ops.decimate)
 
     mean_amplitude = _method(ops.mean_amplitude)
+
+    f_test = _method(ops.f_test)
+    noise_bins = _method(ops.noise_bins)
+
+    spectrum = _method(ops.spectrum)
+    spectrogram = _method(ops.spectrogram)
 
     sfreq = property(_method(ops.sfreq))
     crop = _method(ops.crop)

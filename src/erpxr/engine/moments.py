@@ -1,5 +1,6 @@
 """Weighted counts, means and variances of groups, as reductions in float64."""
 
+import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -38,6 +39,12 @@ def by_group(
 def count(groups: Groups, usable: xr.Variable, *, over: Hashable = "epoch") -> xr.Variable:
     """Count what is usable in each group."""
     return by_group("sum", usable.astype(np.int64), groups, usable, over=over)
+
+
+def each_place(shape: Sequence[int]) -> list[chunks.Region]:
+    """List the regions that each element of a shape stands for when it is broadcast."""
+    cuts = ([slice(None)] if size == 1 else chunks.slices([1] * size) for size in shape)
+    return list(itertools.product(*cuts))
 
 
 class Moments(NamedTuple):

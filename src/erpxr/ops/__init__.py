@@ -3,9 +3,11 @@
 from erpxr.ops.artifacts import mark_artifacts
 from erpxr.ops.averaging import average, standard_error
 from erpxr.ops.baselines import baseline
+from erpxr.ops.chaining import chain
 from erpxr.ops.channels import mark_bad_channels, pick, set_channel_types
 from erpxr.ops.combining import contrast, grand_average
 from erpxr.ops.construction import from_array
+from erpxr.ops.densities import psd
 from erpxr.ops.epoching import epoch
 from erpxr.ops.event_tables import events, find_events, set_events
 from erpxr.ops.filtering import filter
@@ -14,11 +16,14 @@ from erpxr.ops.referencing import rereference
 from erpxr.ops.rejection import drop_bad_epochs, drop_log, mark_bad_epochs
 from erpxr.ops.resampling import decimate, resample
 from erpxr.ops.scores import mean_amplitude
+from erpxr.ops.sidebands import f_test, noise_bins
+from erpxr.ops.spectra import spectrogram, spectrum
 from erpxr.ops.timing import crop, sfreq
 
 __all__ = [
     "average",
     "baseline",
+    "chain",
     "concat",
     "contrast",
     "crop",
@@ -27,6 +32,7 @@ __all__ = [
     "drop_log",
     "epoch",
     "events",
+    "f_test",
     "filter",
     "find_events",
     "from_array",
@@ -35,11 +41,15 @@ __all__ = [
     "mark_bad_channels",
     "mark_bad_epochs",
     "mean_amplitude",
+    "noise_bins",
     "pick",
+    "psd",
     "rereference",
     "resample",
     "set_channel_types",
     "set_events",
     "sfreq",
+    "spectrogram",
+    "spectrum",
     "standard_error",
 ]

@@ -1,0 +1,76 @@
+"""Chain epochs into a long sweep."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine.blockwise import blockwise
+from erpxr.engine.slots import SLOT, slot_means
+from erpxr.model.checks import check_count, require_dims
+from erpxr.model.epochs import By, groups_of, usable
+from erpxr.model.frequency import Window, taper, taper_name
+from erpxr.model.history import step
+from erpxr.model.labels import relabel, samples
+from erpxr.model.time import TimeAxis, time_axis
+from erpxr.ops.weighting import Weights, counted, epoch_weights
+
+__all__ = ["chain"]
+
+
+def chain(
+    da: xr.DataArray,
+    n: int,
+    tmin: float | None,
+    tmax: float | None,
+    *,
+    by: By = "condition",
+    weights: Weights = None,
+    window: Window = None,
+) -> xr.DataArray:
+    """Average epochs into a sweep `n` epochs long, whose spectrum has `n` times as many bins.
+
+    The k-th epoch of a condition that is not marked goes to slot k mod `n`. Each slot is averaged,
+    and the slots are joined along `time`, which starts at `tmin`. Gives `(condition, channel,
+    time)` with `n_epochs`, lazily and in one pass. Fewer usable epochs than slots is an error; if
+    the marks are lazy, that condition is NaN and `n_epochs` tells why.
+
+    Parameters
+    ----------
+    n
+        The number of slots.
+    tmin, tmax
+        The part of each epoch to use, in seconds, which should hold a whole number of cycles. The
+        sample at `tmax` is always left out. None is the edge of the data, its last sample included.
+    by, weights
+        As for `average`. Variances are those from `tmin` to `tmax`. An epoch of weight 0 still
+        takes its turn.
+    window
+        A symmetric taper for each slot, given as for `spectrum`. It lowers the amplitude.
+
+    Examples
+    --------
+    >>> epochs = erpxr.from_array([[[k, k, k]] for k in (1, 2, 3, 4, 8)], 10)
+    >>> epochs.erp.chain(2, 0, 0.2).values
+    array([[4., 4., 3., 3.]])
+    """
+    require_dims(da, "chain", "epoch", "time")
+    n, axis = check_count("n", n), time_axis(da)
+    part = axis.window(tmin, tmax, include_tmax=False)
+    size = part.stop - part.start
+    shape = taper(window, size, symmetric=True)
+    groups, values = groups_of(da, by), samples(da).isel(time=part)
+    counts = counted(da, groups, n, f"a chain of {n} slots")
+    slots = slot_means(values, groups, usable(da), epoch_weights(da, weights, values, groups), n)
+    return relabel(
+        da,
+        blockwise(partial(_joined, shape), slots, core=[SLOT, "time"], out={"time": n * size}),
+        step("chain", n=n, tmin=tmin, tmax=tmax, by=by, weights=weights, window=window),
+        time=TimeAxis(axis.first + part.start, n * size, axis.sfreq),
+        coords=groups.coords | {"n_epochs": counts},
+        attrs={"events": None, "chain_window": taper_name(window, shape)},
+    )
+
+
+def _joined(shape: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    return (slots * shape).reshape(*slots.shape[:-2], -1)

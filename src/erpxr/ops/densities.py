@@ -1,0 +1,195 @@
+"""Power spectral density: the mean periodogram of frames, with one taper or several."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from erpxr.engine import chunks
+from erpxr.engine.blockwise import blockwise
+from erpxr.engine.gather import gather
+from erpxr.engine.moments import by_group
+from erpxr.model.channels import Selection
+from erpxr.model.checks import check_choice, check_number, is_recording
+from erpxr.model.epochs import Groups
+from erpxr.model.event_table import breaks_of, events_of, is_bad_span
+from erpxr.model.frequency import FrequencyAxis, Window, taper, taper_name
+from erpxr.model.history import step
+from erpxr.model.labels import samples
+from erpxr.model.time import TimeAxis
+from erpxr.ops.spectra import FRAME, as_spectrum, frame_hop, frame_length, real_signal
+
+__all__ = ["psd"]
+
+_LONGEST_DEFAULT = {"welch": 2048, "multitaper": 2**16}
+_MOST_TAPER_VALUES = 2**24
+
+
+def psd(
+    da: xr.DataArray,
+    method: str = "welch",
+    *,
+    span: float | None = None,
+    overlap: float = 0,
+    window: Window = "hamming",
+    n_fft: int | str | None = None,
+    bandwidth: float | None = None,
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Estimate power per hertz, such as µV²/Hz; `time` becomes `frequency`. Lazy, in flat memory.
+
+    The result is the mean over frames, each with its own mean taken off. Frames lie between a
+    recording's boundaries and outside its `BAD...` spans. A frame with a NaN is left out for that
+    channel, and a channel with no frame left is NaN. The defaults are those of MNE's
+    `compute_psd`, with `normalization="full"` for multitaper.
+
+    Parameters
+    ----------
+    method
+        "welch" or "multitaper".
+    span
+        The length of a frame in seconds. By default the longest unbroken stretch, up to 2,048
+        samples for Welch and 65,536 for multitaper.
+    overlap
+        The share of a frame that the next one repeats, from 0 up to but not including 1.
+    window
+        Welch's taper, as for `spectrum`.
+    n_fft
+        The number of samples to pad a frame to, or "pow2" for the next power of two.
+    bandwidth
+        For multitaper, the full width in Hz over which power is smoothed; by default 8 / `span`.
+    channels
+        Names or types to keep; by default all.
+
+    Examples
+    --------
+    >>> noise = erpxr.from_array(np.random.default_rng(0).normal(0, 10, 100_000), 200)
+    >>> density = noise.erp.psd(span=2)
+    >>> round(float(density.median()), 1), density.attrs["units"]
+    (1.0, 'uV^2/Hz')
+    """
+    check_choice("method", method, _LONGEST_DEFAULT)
+    da, axis = real_signal(da, "psd", channels)
+    stretches = _clean_stretches(da, axis)
+    longest = max((stop - start for start, stop in stretches), default=0)
+    length = min(longest, _LONGEST_DEFAULT[method]) if span is None else frame_length(span, axis)
+    if not 2 <= length <= longest:
+        raise ValueError(
+            f"no frame fits: the longest stretch without a boundary or a BAD span is "
+            f"{longest / axis.sfreq:g} s. Give a shorter span, or remove those events."
+        )
+    hop, bins = frame_hop(overlap, length), FrequencyAxis.of(axis.sfreq, length, n_fft)
+    starts = np.concatenate([np.arange(start, stop - length + 1, hop) for start, stop in stretches])
+    if method == "welch":
+        if bandwidth is not None:
+            raise ValueError("bandwidth belongs to method='multitaper'. For Welch, give span.")
+        tapers = taper(window, length)[None]
+        tapers, name = tapers / np.sqrt((tapers**2).sum()), taper_name(window, tapers)
+    else:
+        if not isinstance(window, str) or window != "hamming":
+            raise ValueError("multitaper makes its own tapers. Give bandwidth instead of window.")
+        tapers, name = _slepian_tapers(bandwidth, bins), "dpss"
+    periodogram = _Periodogram(bins, tapers / np.sqrt(axis.sfreq))
+    line = step(
+        "psd",
+        method=method,
+        span=length / axis.sfreq,
+        overlap=overlap,
+        window=window if method == "welch" else None,
+        n_fft=n_fft,
+        bandwidth=bandwidth,
+        channels=channels,
+    )
+    values = _mean_of_frames(samples(da), starts, periodogram)
+    return as_spectrum(da, values, line, bins, "density", name)
+
+
+def _clean_stretches(da: xr.DataArray, axis: TimeAxis) -> list[tuple[int, int]]:
+    """List the stretches between boundaries and outside bad spans."""
+    if not is_recording(da):
+        return [(0, axis.size)]
+    events = events_of(da)
+    spans = events[is_bad_span(events)]
+    starts = axis.following(spans["onset"])
+    stops = np.maximum(axis.following(spans["onset"] + spans["duration"]), starts + 1)
+    edges = np.concatenate([[0, axis.size], breaks_of(da, axis), starts, stops])
+    edges = np.unique(edges.clip(0, axis.size))
+    begun, ended = (np.searchsorted(np.sort(ends), edges, "right") for ends in (starts, stops))
+    return list(itertools.compress(itertools.pairwise(edges.tolist()), begun == ended))
+
+
+def _slepian_tapers(bandwidth: float | None, bins: FrequencyAxis) -> np.ndarray:
+    """Give the tapers that keep nine tenths of their power in the band, weighted by that share."""
+    size, resolution = bins.n_samples, bins.sfreq / bins.n_samples
+    width = 8 * resolution if bandwidth is None else check_number("bandwidth", bandwidth)
+    if not resolution <= width < bins.sfreq:
+        raise ValueError(
+            f"bandwidth is {width:g} Hz, but must be at least 1 / span ({resolution:g} Hz) and "
+            f"below the sampling rate ({bins.sfreq:g} Hz)."
+        )
+    half = 4.0 if bandwidth is None else max(width * size / (2 * bins.sfreq), 0.5)
+    if (count := int(2 * half)) * size > _MOST_TAPER_VALUES:
+        raise ValueError(
+            f"a bandwidth of {width:g} Hz over {1 / resolution:g} s takes {count} tapers of {size} "
+            "samples, which is too many. Give a shorter span: its frames are averaged."
+        )
+    tapers, shares = scipy.signal.windows.dpss(size, half, count, sym=False, return_ratios=True)
+    kept = (shares > 0.9) | (shares == shares.max())
+    return tapers[kept] * np.sqrt(shares[kept, None] / shares[kept].sum())
+
+
+@dataclass(frozen=True)
+class _Periodogram:
+    bins: FrequencyAxis
+    tapers: np.ndarray
+    """Scaled so that their periodograms add up to the two-sided density."""
+
+    def __call__(self, frames: np.ndarray) -> np.ndarray:
+        x = frames - frames.mean(-1, np.float64, keepdims=True).astype(frames.dtype)
+        total = np.zeros((*x.shape[:-1], self.bins.size))
+        for weights in self.tapers:
+            z = scipy.fft.rfft(x * weights.astype(x.dtype), self.bins.n_fft, overwrite_x=True)
+            # Squared in float64: the power of MEG in tesla is near the smallest float32.
+            total += np.square(z.real, dtype=np.float64)
+            total += np.square(z.imag, dtype=np.float64)
+        total *= self.bins.sides()
+        return total
+
+
+@dataclass(frozen=True)
+class _MeanPeriodogram:
+    periodogram: _Periodogram
+    starts: np.ndarray
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        bins = self.periodogram.bins
+        if len(self.starts) == 1:
+            return self.periodogram(x[..., self.starts[0] :][..., : bins.n_samples])
+        frames = np.lib.stride_tricks.sliding_window_view(x, bins.n_samples, -1)
+        at_once = max(chunks.SLAB_ITEMS // (x[..., 0].size * bins.n_fft), 1)
+        total, count = np.zeros((*x.shape[:-1], bins.size)), np.zeros((*x.shape[:-1], 1))
+        for some in chunks.slices(chunks.split(len(self.starts), at_once)):
+            power = self.periodogram(frames[..., self.starts[some], :])
+            finite = _finite(power)
+            power[~finite] = 0
+            total += power.sum(-2)
+            count += finite.sum(-1, keepdims=True)
+        return total / count
+
+
+def _finite(power: np.ndarray) -> np.ndarray:
+    """Tell which frames had only finite samples: one that had not is NaN in every bin."""
+    return np.isfinite(power[..., 0])
+
+
+def _mean_of_frames(values: xr.Variable, starts: np.ndarray, kernel: _Periodogram) -> xr.Variable:
+    out = {"frequency": kernel.bins.size}
+    if len(values.chunksizes.get("time", ())) <= 1:
+        return blockwise(_MeanPeriodogram(kernel, starts), values, core=["time"], out=out)
+    frames = gather(values, starts, kernel.bins.n_samples, dim=FRAME)
+    power = blockwise(kernel, frames, core=["time"], out=out)
+    finite = blockwise(_finite, power, core=["frequency"], out={}, dtype=bool)
+    everything = Groups(np.zeros(len(starts), np.intp), 1, None, {})
+    return by_group("mean", power, everything, finite, over=FRAME)

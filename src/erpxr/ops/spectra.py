@@ -1,0 +1,207 @@
+"""Fourier spectra and spectrograms, scaled for sines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from erpxr.engine.blockwise import blockwise
+from erpxr.engine.gather import gather
+from erpxr.model.channels import Selection
+from erpxr.model.checks import check_choice, check_number, require_dims, warn
+from erpxr.model.event_table import breaks_of
+from erpxr.model.frequency import FrequencyAxis, Window, taper, taper_name
+from erpxr.model.history import step
+from erpxr.model.labels import relabel, samples
+from erpxr.model.time import TimeAxis, time_axis
+from erpxr.ops.channels import pick
+
+__all__ = ["spectrogram", "spectrum"]
+
+FRAME = "frame of the transform"
+
+_OUTPUTS = ("power", "amplitude", "complex")
+
+
+def spectrum(
+    da: xr.DataArray,
+    *,
+    window: Window = None,
+    n_fft: int | str | None = None,
+    output: str = "power",
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Take the one-sided FFT along `time`, which becomes `frequency`.
+
+    A sine of amplitude A on a bin reads A² / 2 as power and A as amplitude, under any window. One
+    NaN makes a whole spectrum NaN. The FFT needs all of a channel's samples at once: for a long
+    recording, `psd` and `spectrogram` work in flat memory.
+
+    Parameters
+    ----------
+    window
+        A taper: a name of `scipy.signal.get_window` (the periodic form), "hanning", a tuple such
+        as `("tukey", 0.2)`, or one value per sample.
+    n_fft
+        The number of samples to pad to with zeros, or "pow2" for the next power of two.
+    output
+        "power", in the unit squared; "amplitude"; or "complex", whose modulus is the amplitude
+        and whose angle is the phase of a cosine at the first sample.
+    channels
+        Names or types to keep; by default all.
+
+    Examples
+    --------
+    >>> sine = erpxr.from_array(3 * np.sin(2 * np.pi * 40 * np.arange(500) / 500), 500)
+    >>> power = sine.erp.spectrum().sel(frequency=40)
+    >>> power.values.round(6), power.attrs["units"]
+    (array([4.5]), 'uV^2')
+    """
+    check_choice("output", output, _OUTPUTS)
+    da, axis = real_signal(da, "spectrum", channels)
+    bins, weights = FrequencyAxis.of(axis.sfreq, axis.size, n_fft), taper(window, axis.size)
+    if len(breaks := breaks_of(da, axis)):
+        warn(
+            f"the spectrum is taken across a boundary, at {axis.seconds(breaks[0]):g} s. Crop the "
+            "recording to one stretch, or use psd or spectrogram, which respect boundaries."
+        )
+    values = _transformed(samples(da), xr.Variable((), True), _Fourier(bins, weights, output))
+    line = step("spectrum", window=window, n_fft=n_fft, output=output, channels=channels)
+    return as_spectrum(da, values, line, bins, output, taper_name(window, weights))
+
+
+def spectrogram(
+    da: xr.DataArray,
+    span: float,
+    *,
+    overlap: float = 0.5,
+    window: Window = None,
+    n_fft: int | str | None = None,
+    output: str = "power",
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Take the `spectrum` of a moving stretch; gives `(..., frequency, time)`, lazily.
+
+    `time` holds the frames' centres, evenly spaced. A frame that holds a NaN or crosses a boundary
+    is NaN.
+
+    Parameters
+    ----------
+    span
+        The length of a frame in seconds, rounded to whole samples.
+    overlap
+        The share of a frame that the next one repeats, from 0 up to but not including 1.
+    window, n_fft, output, channels
+        As for `spectrum`, applied to each frame.
+
+    Examples
+    --------
+    >>> frames = erpxr.from_array(np.ones(200), 100).erp.spectrogram(1)
+    >>> frames.dims, frames.time.values
+    (('channel', 'frequency', 'time'), array([0.5, 1. , 1.5]))
+    """
+    check_choice("output", output, _OUTPUTS)
+    da, axis = real_signal(da, "spectrogram", channels)
+    length = frame_length(span, axis)
+    starts = np.arange(0, axis.size - length + 1, frame_hop(overlap, length))
+    bins, weights = FrequencyAxis.of(axis.sfreq, length, n_fft), taper(window, length)
+    breaks = breaks_of(da, axis)
+    intact = np.searchsorted(breaks, starts, "right") == np.searchsorted(breaks, starts + length)
+    frames = gather(samples(da), starts, length, dim=FRAME)
+    values = _transformed(frames, xr.Variable(FRAME, intact), _Fourier(bins, weights, output))
+    values = values.transpose(..., FRAME)
+    line = step(
+        "spectrogram",
+        span=span,
+        overlap=overlap,
+        window=window,
+        n_fft=n_fft,
+        output=output,
+        channels=channels,
+    )
+    centres = xr.Variable("time", axis.seconds(starts + length / 2), {"units": "s"})
+    values = xr.Variable((*values.dims[:-1], "time"), values.data)
+    return as_spectrum(da, values, line, bins, output, taper_name(window, weights), time=centres)
+
+
+def real_signal(
+    da: xr.DataArray, operation: str, channels: Selection
+) -> tuple[xr.DataArray, TimeAxis]:
+    """Give the chosen channels and their time axis, refusing what has no one-sided spectrum."""
+    require_dims(da, operation, "time")
+    if "frequency" in da.dims:
+        raise ValueError(
+            f"{operation} makes a dimension 'frequency', but the array has one. Select a "
+            "frequency, or rename the dimension."
+        )
+    if da.dtype.kind == "c":
+        raise TypeError(f"{operation} needs real samples, not {da.dtype}. Take .real or abs().")
+    return da if channels is None else pick(da, channels), time_axis(da)
+
+
+def frame_length(span: float, axis: TimeAxis) -> int:
+    """Give the samples in a span."""
+    length = round(check_number("span", span, positive=True) * axis.sfreq)
+    if not 2 <= length <= axis.size:
+        raise ValueError(
+            f"span is {span:g} s, but must lie between two samples ({2 / axis.sfreq:g} s) and the "
+            f"length of the data ({axis.size / axis.sfreq:g} s). It is in seconds."
+        )
+    return length
+
+
+def frame_hop(overlap: float, length: int) -> int:
+    """Give the samples from one frame to the next."""
+    share = check_number("overlap", overlap)
+    if not 0 <= share < 1:
+        raise ValueError(
+            f"overlap is a share of the span, from 0 up to but not including 1, not {share:g}."
+        )
+    # Rounded down, as scipy's half overlap is.
+    return max(length - int(share * length + 1e-6), 1)
+
+
+def as_spectrum(
+    da: xr.DataArray,
+    values: xr.Variable,
+    line: str,
+    bins: FrequencyAxis,
+    kind: str,
+    window: str | None,
+    **coords: Any,
+) -> xr.DataArray:
+    """Label a spectrum of `da`, and record how it was made."""
+    labelled = [dim for dim in da.dims if dim in values.dims and dim in da.coords]
+    return relabel(
+        da,
+        values,
+        line,
+        coords=bins.coords(da, kind) | coords,
+        replaced=["time"],
+        attrs=bins.attrs(kind, window, sorted(labelled, key=str)),
+    )
+
+
+@dataclass(frozen=True)
+class _Fourier:
+    bins: FrequencyAxis
+    window: np.ndarray
+    output: str
+
+    def __call__(self, x: np.ndarray, intact: np.ndarray) -> np.ndarray:
+        # In float64, since an offset may be 100,000 times the response.
+        z = scipy.fft.rfft(x * (self.window / self.window.sum()), self.bins.n_fft)
+        if self.output == "power":
+            result = z.real**2 + z.imag**2
+        else:
+            result = z if self.output == "complex" else np.abs(z)
+        result *= self.bins.sides()
+        return result if intact.all() else np.where(intact, result, np.nan)
+
+
+def _transformed(values: xr.Variable, intact: xr.Variable, kernel: _Fourier) -> xr.Variable:
+    dtype = np.result_type(values.dtype, np.complex64 if kernel.output == "complex" else np.float32)
+    out = {"frequency": kernel.bins.size}
+    return blockwise(kernel, values, intact, core=["time"], out=out, dtype=dtype)

@@ -1,0 +1,31 @@
+from tests.contract.case import Case, epochs, recording
+
+
+def marked(da):
+    return da.erp.mark_artifacts(absolute=33)
+
+
+def spectra():
+    return epochs().erp.chain(2, 0, 0.5).erp.spectrum()
+
+
+def complex_spectra():
+    return epochs().erp.spectrum(output="complex")
+
+
+CASES = [
+    Case("spectrum", epochs, lambda da: da.erp.spectrum(window="hann", n_fft="pow2")),
+    Case("spectrum", recording, lambda da: da.erp.crop(0, 5).erp.spectrum(output="complex")),
+    Case("spectrogram", recording, lambda da: da.erp.spectrogram(0.7, output="amplitude")),
+    Case("spectrogram", epochs, lambda da: da.erp.spectrogram(0.4, channels="eeg")),
+    Case("psd", recording, lambda da: da.erp.psd(span=1, overlap=0.5)),
+    Case("psd", epochs, lambda da: da.erp.psd("multitaper")),
+    Case("chain", epochs, lambda da: da.erp.chain(3, 0, 0.5, window="hann", weights="rt")),
+    Case(
+        "chain",
+        epochs,
+        lambda da: marked(da).erp.chain(3, 0, 0.5, by=None, weights="inverse_variance"),
+    ),
+    Case("f_test", spectra, lambda da: da.erp.f_test([4, 20], n_side=5), keeps_width=False),
+    Case("noise_bins", complex_spectra, lambda da: da.erp.noise_bins([4, 20], n_side=5)),
+]
