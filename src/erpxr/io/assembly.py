@@ -77,6 +77,23 @@ def epochs(
     return _labelled(path, values, axis, coords, {}, start_time)
 
 
+def epoch_table(events: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Describe `count` epochs by the events at their time 0, whose index is their epoch.
+
+    The condition joins the labels of an epoch's events, and is missing if it has none.
+    """
+    table = events[~events.index.duplicated()].reindex(np.arange(count))
+    labels = events["label"].groupby(level=0).agg(lambda own: "/".join(sorted(set(own))))
+    return table.assign(condition=labels.reindex(table.index).astype(object))
+
+
+def with_marks(da: xr.DataArray, reasons: np.ndarray) -> xr.DataArray:
+    """Mark the epochs that a file gives a reason to reject."""
+    if (reasons == "").all():
+        return da
+    return da.assign_coords(bad_epoch=("epoch", reasons != ""), bad_reason=("epoch", reasons))
+
+
 def merged(events: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Join event tables into one, in the order of time."""
     parts = [event_table(part) for part in events] or [event_table()]
@@ -126,6 +143,7 @@ def with_triggers(
     options: Options,
     selected: Selected,
     stored: Stored,
+    factors: np.ndarray,
     sfreq: float,
     listed: pd.DataFrame,
 ) -> list[pd.DataFrame]:
@@ -139,7 +157,7 @@ def with_triggers(
         return [listed]
 
     def scan(row: int) -> tuple[Iterable[np.ndarray], float]:
-        return stretches(Scaled(stored, [row], selected.factors[[row]], np.dtype(float))), sfreq
+        return stretches(Scaled(stored, [row], factors[[row]], np.dtype(float))), sfreq
 
     found = events_of_triggers(path, options, selected, scan)
     return [listed, *(unlisted(table, listed, sfreq) for table in found)]

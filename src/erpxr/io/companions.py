@@ -4,6 +4,23 @@ from pathlib import Path, PureWindowsPath
 
 from erpxr.model.checks import warn
 
+_HEADERS = {".fdt": ".set", **dict.fromkeys([".vmrk", ".eeg", ".seg", ".avg", ".dat"], ".vhdr")}
+_NEVER_ALONE = (".fdt", ".vmrk")
+
+
+def header_of(path: Path) -> Path:
+    """Give the header that a data or marker file belongs to; any other file is its own."""
+    suffix = path.suffix.lower()
+    if suffix not in _HEADERS:
+        return path
+    header = beside(path, path.stem + _HEADERS[suffix])
+    if header is None and suffix in _NEVER_ALONE:
+        raise FileNotFoundError(
+            f"{path} cannot be read without its header, {path.stem + _HEADERS[suffix]}, which is "
+            "not beside it. Give the header's path."
+        )
+    return header or path
+
 
 def beside(path: Path, name: str) -> Path | None:
     """Find a file in the folder of `path`, in any letter case, as Windows would."""

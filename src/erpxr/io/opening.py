@@ -10,6 +10,9 @@ import xarray as xr
 
 from erpxr.engine.source import from_source, source_of
 from erpxr.io import netcdf, zarr
+from erpxr.io.brainvision import reader as brainvision
+from erpxr.io.brainvision.sections import is_header
+from erpxr.io.companions import header_of
 from erpxr.io.edf import reader as edf
 from erpxr.io.edf.header import is_edf
 from erpxr.io.eeglab import reader as eeglab
@@ -27,6 +30,7 @@ READERS: dict[str, Read] = {
     ".edf": edf.read,
     ".bdf": edf.read,
     ".set": eeglab.read,
+    ".vhdr": brainvision.read,
     ".nc": netcdf.read,
     ".zarr": zarr.read,
 }
@@ -111,6 +115,8 @@ def open(
         sep=sep,
         skiprows=None if skiprows is None else check_count("skiprows", skiprows, minimum=0),
     )
+    check_exists(path)
+    path = header_of(path)
     read = reader_for(path)
     options.refuse(path, "it is not a text file", "sep", "skiprows")
     return _chunked(read(path, options), chunks)
@@ -118,7 +124,6 @@ def open(
 
 def reader_for(path: Path) -> Read:
     """Choose the reader by a file's suffix or, failing that, its first bytes."""
-    check_exists(path)
     if read := READERS.get(path.suffix.lower()):
         return read
     if path.is_dir():
@@ -127,6 +132,10 @@ def reader_for(path: Path) -> Read:
         head = file.read(4096)
     if is_edf(head):
         return edf.read
+    if is_header(head):
+        return brainvision.read
+    if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        return netcdf.read
     raise ValueError(
         f"{path} is not in a format that erpxr reads: it starts with {head[:8]!r}. The suffixes "
         f"known are {listing(READERS, 60)}. Convert it, or load it and use erpxr.from_array."

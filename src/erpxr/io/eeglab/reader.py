@@ -34,8 +34,9 @@ def read(path: Path, options: Options) -> xr.DataArray:
     selected = select_channels(path, options, header.names, units, types=header.types)
     source = Scaled(stored, selected.rows, selected.scales, options.float_type)
     if not header.epoched:
+        listed = event_table(header.events)
         events = assembly.with_triggers(
-            path, options, selected, stored, header.sfreq, event_table(header.events)
+            path, options, selected, stored, selected.factors, header.sfreq, listed
         )
         return assembly.recording(
             path, source, selected, header.sfreq, events, positions=header.positions
@@ -44,10 +45,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
     axis = TimeAxis(round(header.tmin * header.sfreq), header.size, header.sfreq)
     table = _epoch_table(path, header)
     da = assembly.epochs(path, source, selected, axis, table, positions=header.positions)
-    if header.rejected.any():
-        reasons = np.where(header.rejected, "marked in EEGLAB", "")
-        da = da.assign_coords(bad_epoch=("epoch", header.rejected), bad_reason=("epoch", reasons))
-    return da
+    return assembly.with_marks(da, np.where(header.rejected, "marked in EEGLAB", ""))
 
 
 def _stored(file: StampedFile, header: Header) -> Stored:
@@ -87,11 +85,7 @@ def _epoch_table(path: Path, header: Header) -> pd.DataFrame:
     nearest = distance.groupby(epoch).transform("min")
     # Resampling moves an event up to a sample from time 0.
     locking = ((distance <= nearest + 0.01) & (distance < 1.01)) | ~epoch.duplicated(keep=False)
-    events = events.set_axis(epoch)[locking.to_numpy()]
-
-    table = events[~events.index.duplicated()].reindex(np.arange(header.trials, dtype=float))
-    labels = events["label"].groupby(level=0).agg(lambda own: "/".join(sorted(set(own))))
-    table["condition"] = labels.reindex(table.index).astype(object)
+    table = assembly.epoch_table(events.set_axis(epoch)[locking.to_numpy()], header.trials)
     if (missing := table["condition"].isna().sum()) and len(header.events):
         warn(f"{missing} epochs of {path} have no event at time 0. Their condition is 'event'.")
     table["condition"] = table["condition"].fillna("event").astype(str)
