@@ -1,0 +1,1 @@
+"""Delimited text: recordings, and small tables."""

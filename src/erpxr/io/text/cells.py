@@ -1,0 +1,93 @@
+"""From a line to its cells, and from a cell to its number."""
+
+import csv
+import re
+from collections.abc import Iterable
+
+BLANKS = " "
+"""The separator that stands for any run of spaces and tabs."""
+SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+"""In the order of preference: a comma may be a decimal mark, and a space part of a label."""
+MISSING = frozenset(
+    spelled
+    for word in ("", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "NaN", "null", "none")
+    for spelled in (word, word.upper(), word.title())
+)
+"""What stands for a number that is not known."""
+
+_NUMBER = re.compile(
+    r"[-+]?(?:(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.IGNORECASE | re.ASCII
+)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_FORMULA = re.compile(r"'+\s*[-+=@]")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
+
+
+def split(line: str, sep: str) -> list[str]:
+    """Cut a line into cells, without their quotes and padding."""
+    if '"' not in line:
+        return line.split() if sep == BLANKS else [cell.strip() for cell in line.split(sep)]
+    if sep == BLANKS:
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=sep, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Drop the empty cells that trailing separators leave."""
+    return cells[: max((i + 1 for i, cell in enumerate(cells) if cell), default=0)]
+
+
+def stated_separator(line: str) -> str | None:
+    """Read Excel's line `sep=;`."""
+    match = re.fullmatch(r'"?sep=(.)"?[\s,;]*', line, re.IGNORECASE)
+    return match[1] if match and match[1].isascii() else None
+
+
+def is_comment(line: str) -> bool:
+    """Tell whether a line starts with a comment mark."""
+    line = line.lstrip(' "')
+    return line.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell is a number, with either decimal mark."""
+    return _NUMBER.fullmatch(plain_number(cell)) is not None
+
+
+def is_word(cell: str) -> bool:
+    """Tell whether a cell is neither a number nor missing."""
+    return cell not in MISSING and not is_number(cell)
+
+
+def plain_number(cell: str) -> str:
+    """Replace the minus sign of typeset text."""
+    return cell.replace("\N{MINUS SIGN}", "-")
+
+
+def to_number(cell: str) -> float:
+    """Convert a cell that is a number or missing."""
+    return float("nan" if cell in MISSING else plain_number(cell).replace(",", "."))
+
+
+def as_typed(cell: str) -> str:
+    """Take off the apostrophe that keeps a spreadsheet from running a label as a formula."""
+    return cell[1:] if _FORMULA.match(cell) else cell
+
+
+def may_be_grouped(cell: str) -> bool:
+    """Tell whether a number's mark could group thousands, as in 1,234."""
+    return _GROUPED.fullmatch(cell) is not None
+
+
+def decimal_mark(cells: Iterable[str], sep: str) -> str | None:
+    """Give the mark that most numbers have; None if none has one, or if all commas may group."""
+    marked = [cell for cell in cells if ("," in cell or "." in cell) and is_number(cell)]
+    commas = [cell for cell in marked if "," in cell]
+    if 2 * len(commas) <= len(marked):
+        return "." if marked else None
+    # Semicolons separate cells where the comma is taken as the decimal mark.
+    return "," if sep == ";" or not all(map(may_be_grouped, commas)) else None

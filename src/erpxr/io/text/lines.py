@@ -1,0 +1,158 @@
+"""From a file's bytes to lines, whatever its encoding and line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from erpxr.io.files import StampedFile
+from erpxr.model.checks import warn
+
+LONGEST_LINE = 2**20
+BLOCK_BYTES = 2**21
+"""Small enough for a short stretch to be read quickly, large enough to hide pandas' overhead."""
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8 * 2: "utf-8",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_CODE_UNITS = {
+    "utf-8": "u1",
+    "utf-16-le": "<u2",
+    "utf-16-be": ">u2",
+    "utf-32-le": "<u4",
+    "utf-32-be": ">u4",
+}
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_PROBE = 1024
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file of text. "utf-8" stands for the code pages too, since they share its ASCII."""
+
+    file: StampedFile
+    encoding: str
+    start: int
+    """The offset of the first character."""
+
+    @classmethod
+    def of(cls, path: Path) -> "TextFile":
+        """Find a file's encoding, refusing one that is not text."""
+        file = StampedFile.of(path)
+        with file.path.open("rb") as handle:
+            head = handle.read(_PROBE)
+        if not is_text(head):
+            raise ValueError(
+                f"{path} is not text: it starts with {head[:8]!r}. If it is compressed, unpack "
+                "it; if it is a spreadsheet, save it as CSV."
+            )
+        return cls(file, *_encoding(head))
+
+    @property
+    def path(self) -> Path:
+        """Where the file is."""
+        return self.file.path
+
+    def read(self, start: int, stop: int) -> bytes:
+        """Give a range of the file in an encoding that extends ASCII, with LF for line ends."""
+        return _plain(self._units(start, stop).tobytes(), self.encoding)
+
+    def blocks(self, start: int) -> Iterator[tuple[int, bytes]]:
+        """Yield whole lines from `start` on, as `read` gives them, each time with their end."""
+        while start < self.file.size:
+            stop = min(start + BLOCK_BYTES, self.file.size)
+            units = self._units(start, stop)
+            while stop < self.file.size and not len(ends := _line_ends(units, more=True)):
+                self._check_length(len(units), start)
+                stop = min(stop + BLOCK_BYTES, self.file.size)
+                units = self._units(start, stop)
+            if stop < self.file.size:
+                units = units[: ends[-1]]
+                stop = start + units.nbytes
+            yield stop, _plain(units.tobytes(), self.encoding)
+            start = stop
+
+    def head(self, size: int) -> tuple[list[bytes], list[int]]:
+        """Give the whole lines in the first `size` characters, and the offset of each."""
+        width = np.dtype(_CODE_UNITS[self.encoding]).itemsize
+        stop = min(self.start + size * width, self.file.size)
+        units = self._units(self.start, stop)
+        starts = np.append(0, _line_ends(units, more=stop < self.file.size))
+        lengths = np.diff(starts, append=len(units))
+        self._check_length(lengths.max(), self.start + width * starts[lengths.argmax()])
+        lines = _plain(units.tobytes(), self.encoding).split(b"\n")
+        whole = len(starts) - (stop < self.file.size)
+        return lines[:whole], (self.start + width * starts[:whole]).tolist()
+
+    def _units(self, start: int, stop: int) -> np.ndarray:
+        dtype = np.dtype(_CODE_UNITS[self.encoding])
+        units = np.empty((stop - start) // dtype.itemsize, dtype)
+        with self.file.reading() as reader:
+            reader.read_into(units, start)
+        return units
+
+    def _check_length(self, length: int, offset: int) -> None:
+        if length > LONGEST_LINE:
+            raise ValueError(
+                f"{self.path} has a line of more than {LONGEST_LINE} characters at byte {offset}. "
+                "It needs a row for each sample and a column for each channel."
+            )
+
+
+def is_text(head: bytes) -> bool:
+    """Tell whether a file's first bytes are text."""
+    encoding, start = _encoding(head)
+    return not _CONTROL.search(_plain(head[start:_PROBE], encoding))
+
+
+def decode(data: bytes) -> str:
+    """Decode UTF-8 or, failing that, the Western code page of Windows."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def check_code_page(path: Path, data: bytes) -> None:
+    """Warn of text that is not UTF-8 and does not look Western either."""
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        if odd := re.search(rb"(?:[\xc0-\xff][\x80-\xff]{2,}|[\x81\x83\x8d\x8f\x90\x9d])", data):
+            warn(
+                f"{path} is not UTF-8 and is read as Windows-1252, which gives "
+                f"{decode(odd[0][-40:])!r}. If that is wrong, save the file as UTF-8."
+            )
+
+
+def _encoding(head: bytes) -> tuple[str, int]:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, len(mark)
+    # Without a mark, UTF-16 shows in the zero that goes with every ASCII character.
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be", 0
+    return "utf-8", 0
+
+
+def _plain(data: bytes, encoding: str) -> bytes:
+    if encoding != "utf-8":
+        data = data.decode(encoding, "replace").encode()
+    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
+
+
+def _line_ends(units: np.ndarray, *, more: bool) -> np.ndarray:
+    """Give the position after each line end. With `more` to come, a last CR may be half of one."""
+    feeds, returns = units == ord("\n"), units == ord("\r")
+    returns[:-1] &= ~feeds[1:]
+    returns[-1:] &= not more
+    return np.flatnonzero(feeds | returns) + 1
