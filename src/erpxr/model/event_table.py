@@ -111,3 +111,15 @@ def break_positions(events: pd.DataFrame, axis: TimeAxis) -> np.ndarray:
 def breaks_of(da: xr.DataArray, axis: TimeAxis) -> np.ndarray:
     """Give the positions that no filter may cross. Epochs and averages have none."""
     return break_positions(events_of(da) if is_recording(da) else event_table(), axis)
+
+
+def events_within(events: pd.DataFrame, axis: TimeAxis) -> pd.DataFrame:
+    """Keep the events, and the parts of bad spans, that lie on an axis. `crop` keeps them all."""
+    start = events["onset"].clip(lower=axis.start)
+    length = (events["onset"] + events["duration"]).clip(upper=axis.seconds(axis.size)) - start
+    cut = is_bad_span(events) & (length > 0) & ~np.isclose(length, events["duration"], 0, 1e-9)
+    events = events.assign(
+        onset=events["onset"].mask(cut, start), duration=events["duration"].mask(cut, length)
+    )
+    positions = axis.nearest(events["onset"])
+    return events[(positions >= 0) & (positions < axis.size)].copy()

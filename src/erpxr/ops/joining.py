@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +10,7 @@ from erpxr.engine.splice import join_stretches
 from erpxr.model import marks, tables
 from erpxr.model.checks import is_recording
 from erpxr.model.epochs import stack_rows, stored_log, usable
-from erpxr.model.event_table import BOUNDARY, event_table, events_attr, events_of, is_bad_span
+from erpxr.model.event_table import BOUNDARY, event_table, events_attr, events_of, events_within
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel, samples
 from erpxr.model.matching import Arrays, common_labels, matched, named_arrays
@@ -87,7 +86,7 @@ def _join_recordings(
                 f"run {run['run']!r} is sampled at {axis.sfreq:.12g} Hz, the first at "
                 f"{joined.sfreq:.12g} Hz. Bring them to one rate with .erp.resample()."
             )
-        events = _within(events_of(piece), axis)
+        events = events_within(events_of(piece), axis)
         events["onset"] += joined.seconds(position) - axis.start
         if position:
             join = event_table({"onset": [joined.seconds(position)], "label": BOUNDARY})
@@ -96,18 +95,6 @@ def _join_recordings(
         position += axis.size
     values = join_stretches([samples(piece) for piece in pieces])
     return relabel(common, values, line, time=joined, attrs=events_attr(stack_rows(parts)))
-
-
-def _within(events: pd.DataFrame, axis: TimeAxis) -> pd.DataFrame:
-    """Keep a run's own events and parts of bad spans: the rest would land in its neighbours."""
-    start = events["onset"].clip(lower=axis.start)
-    length = (events["onset"] + events["duration"]).clip(upper=axis.seconds(axis.size)) - start
-    cut = is_bad_span(events) & (length > 0) & ~np.isclose(length, events["duration"], 0, 1e-9)
-    events = events.assign(
-        onset=events["onset"].mask(cut, start), duration=events["duration"].mask(cut, length)
-    )
-    positions = axis.nearest(events["onset"])
-    return events[(positions >= 0) & (positions < axis.size)].copy()
 
 
 def _join_epochs(
