@@ -36,6 +36,12 @@ def brain_signals(da: xr.DataArray) -> xr.DataArray:
     return da
 
 
+def main_kind(da: xr.DataArray) -> xr.DataArray:
+    """Keep the channels of the commonest type and unit."""
+    groups = kinds(channels_of(da))
+    return da.isel(channel=max(groups.values(), key=len)) if len(groups) > 1 else da
+
+
 def select_times(da: xr.DataArray, tmin: float | None, tmax: float | None) -> xr.DataArray:
     """Keep a window. Before any other selection, this reads no more of a file than the window."""
     if tmin is None and tmax is None:
@@ -64,6 +70,17 @@ def check_drawable(da: xr.DataArray, operation: str, *dims: str) -> None:
         raise ValueError(f"{operation} has nothing to draw: {listing(empty)} has length 0.")
     if da.dtype.kind == "c":
         raise TypeError(f"{operation} cannot draw complex numbers. Take abs(da) or da.real first.")
+
+
+def one_unit(da: xr.DataArray, operation: str) -> str:
+    """Give the unit of channels that must share a scale."""
+    units = np.unique(channels_of(da).units)
+    if len(units) > 1:
+        raise ValueError(
+            f"{operation} has one scale, but these channels are in {listing(units)}. Choose "
+            "channels of one type."
+        )
+    return str(units[0])
 
 
 def series_dim(da: xr.DataArray, operation: str, *drawn: str) -> str | None:
@@ -168,3 +185,11 @@ def _channel_names(da: xr.DataArray) -> list[str]:
         return [""]
     labels = channels_of(da)
     return [f"{n}{' (bad)' * bool(bad)}" for n, bad in zip(labels.names, labels.bad, strict=True)]
+
+
+def flag(da: xr.DataArray, name: str) -> np.ndarray:
+    """Read a boolean per channel; it is False where the array lacks it."""
+    size = da.sizes.get("channel", 1)
+    if name not in da.coords or set(da[name].dims) - {"channel"}:
+        return np.zeros(size, bool)
+    return np.broadcast_to(da[name].values == 1, size)

@@ -76,9 +76,13 @@ def name_of(label: Any) -> str:
     return f"{label:.6g}" if isinstance(label, float | np.floating) else str(label)
 
 
-def with_unit(quantity: str, unit: str) -> str:
-    """Write an axis label."""
-    return f"{quantity} ({units.pretty(unit) or 'no unit'})"
+def quantity(unit: str) -> str:
+    """Write the label of an axis of values."""
+    if "^2" in unit:
+        name = "Power density" if unit.endswith("/Hz") else "Power"
+    else:
+        name = "Phase" if unit == "rad" else "Amplitude"
+    return f"{name} ({units.pretty(unit) or 'no unit'})"
 
 
 def set_labels(ax: Axes, *, x: str = "", y: str = "", title: str = "") -> None:

@@ -101,7 +101,7 @@ def plot(
         where, entries = traces.stacked(series, ax, scale)
     else:
         draw = lines.by_channel if layout == "panels" else lines.butterfly
-        y_labels = [style.with_unit("Amplitude", unit) for unit in series.channels.units]
+        y_labels = [style.quantity(unit) for unit in series.channels.units]
         where, entries = draw(series, ax, style.TIME, y_labels)
         for panel in where.axes:
             lines.add_origin(panel, series.x)
