@@ -71,18 +71,30 @@ def _check_size(count: int) -> None:
 
 
 def positions(channels: Channels) -> np.ndarray:
-    """Place the EEG electrodes, on a spiral if the 10-10 system lacks their names; others: NaN."""
+    """Place the EEG electrodes, where there is room if the 10-10 system lacks their names."""
     result = np.full((len(channels), 3), np.nan)
     known = {name.casefold(): place for name, place in PLACES.items()}
     eeg = np.flatnonzero(channels.types == "eeg")
     others = [row for row in eeg if channels.names[row].casefold() not in known]
     for row in eeg:
         result[row] = known.get(channels.names[row].casefold(), np.nan)
-    for number, row in enumerate(others):
-        angle = math.acos(1 - (number + 0.5) / len(others))
-        turn = number * math.pi * (3 - math.sqrt(5))
-        result[row] = _on_sphere(angle * math.sin(turn), angle * math.cos(turn))
+    if len(others) == len(eeg):
+        result[others] = _spiral(len(others))
+    elif others:
+        free = _spiral(4 * len(eeg))
+        room = np.nanmin(np.linalg.norm(free[:, None] - result, axis=-1), 1)
+        for row in others:
+            result[row] = free[room.argmax()]
+            room = np.minimum(room, np.linalg.norm(free - result[row], axis=1))
     return result
+
+
+def _spiral(count: int) -> np.ndarray:
+    """Spread points evenly over the upper half of the head."""
+    angles = np.arccos(1 - (np.arange(count) + 0.5) / max(count, 1))
+    turns = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    pairs = zip(angles * np.sin(turns), angles * np.cos(turns), strict=True)
+    return np.reshape([_on_sphere(*pair) for pair in pairs], (count, 3))
 
 
 def spread(places: np.ndarray, centre: np.ndarray, width: float) -> np.ndarray:

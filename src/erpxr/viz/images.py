@@ -85,7 +85,7 @@ def plot_image(
     images = load_images(da, "plot_image", sort_by, smooth)
 
     scales = {unit: colour_scale(images.of_unit(unit), limits) for unit in set(images.units)}
-    tall = float(np.clip(0.14 * len(images.rows), 3, 9)) if images.row_dim == "channel" else 3
+    tall = float(np.clip(0.17 * len(images.rows), 3, 11)) if images.row_dim == "channel" else 3
     where = panels(ax, len(images.titles), size=(5.6 if len(images.titles) == 1 else 4, tall))
     for panel, values, title, unit in zip(
         where.axes, images.values, images.titles, images.units, strict=True
@@ -181,13 +181,24 @@ def colour_limits(values: np.ndarray, limits: Limits, quantile: float) -> dict[s
 
 def colour_scale(values: np.ndarray, limits: Limits) -> dict[str, Any]:
     """Give `imshow` its options."""
-    return colour_limits(values, limits, 0.99) | {"origin": "lower", "aspect": "auto"}
+    import matplotlib
+
+    scale = colour_limits(values, limits, 0.99) | {"origin": "lower", "aspect": "auto"}
+    scale["cmap"] = matplotlib.colormaps[scale["cmap"]].with_extremes(bad=style.GREY)
+    # Smoothing would blur rows into each other, and is needed only where they outnumber pixels.
+    return scale | {"interpolation": "antialiased" if values.shape[-2] > 200 else "nearest"}
 
 
 def _label_rows(ax: Axes, images: Images, sort_by: str | None) -> None:
+    from matplotlib.ticker import MaxNLocator
+
     rows, places = images.rows, np.arange(1, len(images.rows) + 1)
     if images.row_dim == "channel":
         style.name_rows(ax, places, list(rows))
+    elif images.row_dim == "frequency" and len(rows) > 8 and (np.diff(rows) > 0).all():
+        ticks = np.asarray(MaxNLocator(6).tick_values(rows[0], rows[-1]))
+        ticks = ticks[(ticks >= rows[0]) & (ticks <= rows[-1])]
+        style.name_rows(ax, np.interp(ticks, rows, places), list(ticks))
     elif images.row_dim == "epoch" and sort_by is None:
         ax.locator_params("y", integer=True)
     elif images.row_dim == "epoch" and pd.Series(rows).nunique() <= 8:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +19,19 @@ Entries = list[tuple[Any, str]]
 _NAMED_CHANNELS = len(style.COLOURS)
 
 
-def by_channel(
-    series: Series, ax: Any, x_label: str, y_labels: list[str]
-) -> tuple[Panels, Entries]:
+class Cell(NamedTuple):
+    """Where one channel of one series was drawn."""
+
+    ax: Axes
+    series: int
+    row: int
+    colour: Any
+
+
+Drawn = tuple[Panels, Entries, list[Cell]]
+
+
+def by_channel(series: Series, ax: Any, x_label: str, y_labels: list[str]) -> Drawn:
     """Draw a panel for each channel, with its series overlaid."""
     where = panels(ax, len(series.channels))
     draw = _epochs if series.dim == "epoch" else _overlaid
@@ -29,7 +39,11 @@ def by_channel(
         entries = draw(panel, series, row)
         style.set_labels(panel, title=series.channel_names[row])
     _finish(where, x_label, y_labels, series.channels.types.tolist())
-    return where, entries
+    looks = list(enumerate(style.line_styles(len(series.names))))
+    cells = [
+        Cell(p, i, row, look["color"]) for row, p in enumerate(where.axes) for i, look in looks
+    ]
+    return where, entries, cells
 
 
 def _overlaid(ax: Axes, series: Series, row: int) -> Entries:
@@ -79,29 +93,36 @@ def add_lines(ax: Axes, x: np.ndarray, waves: np.ndarray, **look: Any) -> None:
     ax.autoscale_view()
 
 
-def butterfly(series: Series, ax: Any, x_label: str, y_labels: list[str]) -> tuple[Panels, Entries]:
+def butterfly(series: Series, ax: Any, x_label: str, y_labels: list[str]) -> Drawn:
     """Draw a panel for each series and kind of channel, with those channels overlaid."""
     if is_one_axes(ax):
         return _all_in_one(series, ax, x_label, y_labels)
     groups, count = kinds(series.channels), len(series.names)
-    cells = [(kind, rows, i) for (kind, _), rows in groups.items() for i in range(count)]
-    where = panels(ax, len(cells), columns=count if len(groups) > 1 and 1 < count <= 4 else None)
+    parts = [(kind, rows, i) for (kind, _), rows in groups.items() for i in range(count)]
+    where = panels(ax, len(parts), columns=count if len(groups) > 1 and 1 < count <= 4 else None)
     entries: dict[int, tuple[Any, str]] = {}
-    for panel, (kind, rows, i) in zip(where.axes, cells, strict=True):
+    cells: list[Cell] = []
+    for panel, (kind, rows, i) in zip(where.axes, parts, strict=True):
         entries |= _channels(panel, series, i, rows)
+        cells += [Cell(panel, i, *pair) for pair in _coloured(series, rows)]
         what = f"{len(rows)} {kind.upper()} channel{'s' * (len(rows) > 1)}"
         style.set_labels(panel, title=f"{series.names[i]}\n{what}".strip())
-    _finish(where, x_label, [y_labels[rows[0]] for _, rows, _ in cells], [c[0] for c in cells])
-    return where, list(entries.values())
+    _finish(where, x_label, [y_labels[rows[0]] for _, rows, _ in parts], [p[0] for p in parts])
+    return where, list(entries.values()), cells
+
+
+def _coloured(series: Series, rows: list[int]) -> list[tuple[int, Any]]:
+    if len(series.channels) <= _NAMED_CHANNELS:
+        return [(row, style.COLOURS[row]) for row in rows]
+    return list(zip(rows, style.shades(np.array(rows)), strict=True))
 
 
 def _channels(ax: Axes, series: Series, i: int, rows: list[int]) -> dict[int, tuple[Any, str]]:
-    """Overlay channels. Few are all named in the legend; of many, the first and last of a kind."""
+    """Overlay channels. Few are all named in the legend; of many, five along the colour map."""
     few = len(series.channels) <= _NAMED_CHANNELS
-    colours = [style.COLOURS[row] for row in rows] if few else style.shades(np.array(rows))
     named = rows if few else [rows[int(k)] for k in np.linspace(0, len(rows) - 1, 5)]
     entries = {}
-    for row, colour in zip(rows, colours, strict=True):
+    for row, colour in _coloured(series, rows):
         name, dashes = series.channel_names[row], "--" if series.channels.bad[row] else "-"
         wave, width = series.values[i, row], 1.2 if few else 0.7
         (line,) = ax.plot(series.x, wave, dashes, color=colour, linewidth=width, label=name)
@@ -110,24 +131,25 @@ def _channels(ax: Axes, series: Series, i: int, rows: list[int]) -> dict[int, tu
     return entries
 
 
-def _all_in_one(
-    series: Series, ax: Any, x_label: str, y_labels: list[str]
-) -> tuple[Panels, Entries]:
+def _all_in_one(series: Series, ax: Any, x_label: str, y_labels: list[str]) -> Drawn:
     if len(set(y_labels)) > 1:
         raise ValueError(
             f"one axis cannot show {' and '.join(dict.fromkeys(y_labels))}. Choose channels of "
             "one unit with channels=, or leave out ax."
         )
-    where, entries = panels(ax), []
+    where, rows = panels(ax), list(range(len(y_labels)))
+    panel, entries, cells = where.axes[0], [], []
     if len(series.names) == 1:
-        entries = list(_channels(where.axes[0], series, 0, [*range(len(y_labels))]).values())
-        style.set_labels(where.axes[0], title=series.names[0])
+        entries = list(_channels(panel, series, 0, rows).values())
+        cells = [Cell(panel, 0, *pair) for pair in _coloured(series, rows)]
+        style.set_labels(panel, title=series.names[0])
     else:
-        looks = style.line_styles(len(series.names))
-        for waves, name, look in zip(series.values, series.names, looks, strict=True):
-            entries.append((where.axes[0].plot(series.x, waves.T, linewidth=0.7, **look)[0], name))
+        for i, look in enumerate(style.line_styles(len(series.names))):
+            drawn = panel.plot(series.x, series.values[i].T, linewidth=0.7, **look)
+            entries.append((drawn[0], series.names[i]))
+            cells += [Cell(panel, i, row, look["color"]) for row in rows]
     _finish(where, x_label, y_labels[:1], [""])
-    return where, entries
+    return where, entries, cells
 
 
 def _finish(where: Panels, x_label: str, y_labels: list[str], types: list[str]) -> None:

@@ -48,13 +48,18 @@ def plot_drop_log(da: xr.DataArray, *, ax: Any = None) -> Axes:
         raise ValueError(
             f"the marks differ along {listing(extra)}. Select one, as in .isel({extra[0]}=0)."
         )
-    total = da.sizes["epoch"] + len(stored_log(da))
-    return draw_losses(drop_log(da), total, set(map(str, channels_of(da).names)), ax)
+    return draw_losses(drop_log(da), da, ax)
 
 
-def draw_losses(log: pd.DataFrame, total: int, channels: set[str], ax: Any) -> Axes:
-    """Draw a drop log of `total` epochs."""
-    reasons, blamed = _tally(log["reason"], channels)
+def epochs_in_all(da: xr.DataArray) -> int:
+    """Count the epochs that are there, marked or not, and those that are gone."""
+    return da.sizes["epoch"] + len(stored_log(da))
+
+
+def draw_losses(log: pd.DataFrame, da: xr.DataArray, ax: Any) -> Axes:
+    """Draw the drop log of `da`."""
+    total = epochs_in_all(da)
+    reasons, blamed = _tally(log["reason"], set(map(str, channels_of(da).names)))
     bars = []
     for reason, count in reasons.most_common(_MOST_REASONS):
         bars.append((reason, count, style.MARKED))

@@ -62,11 +62,13 @@ class Panels:
         legend.set_frame_on(False)
         figure.set_size_inches(width + legend.get_window_extent().width / figure.dpi, height)
 
-    def colour_bar(self, image: Any, label: str, axes: Sequence[Axes] | None = None) -> None:
+    def colour_bar(
+        self, image: Any, label: str, axes: Sequence[Axes] | None = None, shrink: float = 0.9
+    ) -> None:
         """Explain the colours of some panels, by default of all."""
         axes = self.axes if axes is None else axes
         rows = math.ceil(len(axes) / self.columns)
-        bar = axes[0].figure.colorbar(image, ax=axes, shrink=0.9 / rows**0.5, pad=0.02)
+        bar = axes[0].figure.colorbar(image, ax=axes, shrink=shrink / rows**0.5, pad=0.02)
         style.set_labels(bar.ax, y=label)
 
 

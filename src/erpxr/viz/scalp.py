@@ -120,7 +120,7 @@ def draw_head(ax: Axes, reach: float) -> None:
     """Draw the outline with nose and ears, with room up to `reach` from its centre."""
     turn = np.linspace(0, 2 * np.pi, 121)
     half = np.linspace(-1.75, 1.75, 21)
-    look: dict[str, Any] = {"color": style.GREY, "linewidth": 1, "zorder": 0}
+    look: dict[str, Any] = {"color": "0.8", "linewidth": 1, "zorder": 0}
     ax.plot(np.cos(turn), np.sin(turn), **look)
     ax.plot([-0.12, 0, 0.12], [0.993, 1.12, 0.993], **look)
     for side in (-1, 1):

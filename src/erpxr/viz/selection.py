@@ -1,19 +1,24 @@
 """Pick out what a plot draws, and compute that alone, in one pass."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from erpxr.engine.stream import stream
 from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
 from erpxr.model.checks import check_number, listing, require_dims
-from erpxr.model.labels import samples
+from erpxr.model.labels import relabel, samples
+from erpxr.model.time import time_axis
 from erpxr.ops.timing import crop
 from erpxr.viz import style
+from erpxr.viz.panels import OFFSCREEN
 
 FEW_CHANNELS = 6
 """Up to this many get a panel each."""
 _MOST_VALUES = 2**27
+_COLUMNS = 3000
 
 
 def select_channels(da: xr.DataArray, channels: Selection) -> xr.DataArray:
@@ -61,6 +66,31 @@ def select_frequencies(da: xr.DataArray, fmin: float | None, fmax: float | None)
             f"{frequency.min():g} to {frequency.max():g} Hz. Choose a band within that."
         )
     return da.isel(frequency=inside)
+
+
+def outline(da: xr.DataArray, along: str = "time") -> xr.DataArray:
+    """Reduce a long axis to the extremes in each column of pixels, in flat memory."""
+    step = da.sizes[along] // _COLUMNS
+    if step < 4:
+        return da
+    variable = samples(da).transpose(..., along)
+    parts, positions, done = [], [], 0
+    for block in stream(variable, along):
+        edges = np.arange(0, block.shape[-1], step)
+        ends = [extreme.reduceat(block, edges, -1) for extreme in (np.fmin, np.fmax)]
+        parts.append(np.stack(ends, -1).reshape(*block.shape[:-1], -1))
+        positions.append(np.repeat(done + edges, 2))
+        done += block.shape[-1]
+    values, at = xr.Variable(variable.dims, np.concatenate(parts, -1)), np.concatenate(positions)
+    x = time_axis(da).seconds(at) if along == "time" else da[along].values[at]
+    return relabel(da, values, None, replaced=[along], coords={along: x})
+
+
+def has_few_channels(da: xr.DataArray, ax: Any) -> bool:
+    """Tell whether each channel can have a panel of its own."""
+    if ax is None or ax is OFFSCREEN:
+        return len(channels_of(da)) <= FEW_CHANNELS
+    return len(channels_of(da)) == np.size(ax)
 
 
 def check_drawable(da: xr.DataArray, operation: str, *dims: str) -> None:
@@ -141,7 +171,7 @@ def load(
         conditions = np.broadcast_to(da["condition"].values, count)
     errors = None if error is None else laid_out("error")
     x = np.asarray(da[along].values)
-    channels = channels_of(da), _channel_names(da)
+    channels = channels_of(da), channel_names(da)
     return Series(laid_out("values"), x, *channels, dim, names, conditions, marked, errors)
 
 
@@ -179,7 +209,7 @@ def kinds(channels: Channels) -> dict[tuple[str, str], list[int]]:
     return groups
 
 
-def _channel_names(da: xr.DataArray) -> list[str]:
+def channel_names(da: xr.DataArray) -> list[str]:
     """Name the channels, saying which are bad; empty text if the array has no channel label."""
     if "channel" not in da.coords and "channel" not in da.dims:
         return [""]

@@ -23,6 +23,7 @@ INK, GREY = "#222222", "#999999"
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 TIME, FREQUENCY = "Time (s)", "Frequency (Hz)"
 
+_QUANTITIES = {"rad": "Phase", "s": "Latency", "dB": "Level", "": "Value"}
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -81,16 +82,17 @@ def quantity(unit: str) -> str:
     if "^2" in unit:
         name = "Power density" if unit.endswith("/Hz") else "Power"
     else:
-        name = "Phase" if unit == "rad" else "Amplitude"
+        name = _QUANTITIES.get(unit, "Amplitude")
     return f"{name} ({units.pretty(unit) or 'no unit'})"
 
 
 def set_labels(ax: Axes, *, x: str = "", y: str = "", title: str = "") -> None:
-    """Label axes; a title is wrapped to their width."""
+    """Label axes, breaking lines that are too long for them."""
     if x:
         as_typed(ax.set_xlabel(x))
     if y:
-        as_typed(ax.set_ylabel(y))
+        fits = len(y) <= 12 * ax.bbox.height / ax.figure.dpi
+        as_typed(ax.set_ylabel(y if fits or len(y) < 20 else y.replace(" (", "\n(", 1)))
     if title:
         width = max(int(13 * ax.bbox.width / ax.figure.dpi), 16)
         as_typed(ax.set_title(wrapped(title, width), fontsize="medium"))

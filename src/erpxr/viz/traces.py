@@ -7,13 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from erpxr.engine.stream import stream
 from erpxr.model import units
 from erpxr.model.event_table import is_bad_span, is_boundary
-from erpxr.model.labels import relabel, samples
-from erpxr.model.time import time_axis
 from erpxr.viz import style
 from erpxr.viz.lines import Entries, add_lines
 from erpxr.viz.panels import Panels, panels
@@ -25,32 +21,13 @@ if TYPE_CHECKING:
 Scale = float | str | dict[str, float | str] | None
 """The distance between traces: one for all channels, or by name or type."""
 
-_COLUMNS = 3000
 _NAMED_EVENTS = 13
-
-
-def outline(da: xr.DataArray) -> xr.DataArray:
-    """Reduce a long stretch to the extremes in each column of pixels, in flat memory."""
-    step = da.sizes["time"] // _COLUMNS
-    if step < 4:
-        return da
-    variable = samples(da).transpose(..., "time")
-    parts, positions, done = [], [], 0
-    for block in stream(variable):
-        edges = np.arange(0, block.shape[-1], step)
-        ends = [extreme.reduceat(block, edges, -1) for extreme in (np.fmin, np.fmax)]
-        parts.append(np.stack(ends, -1).reshape(*block.shape[:-1], -1))
-        positions.append(np.repeat(done + edges, 2))
-        done += block.shape[-1]
-    values = xr.Variable(variable.dims, np.concatenate(parts, -1))
-    times = {"time": time_axis(da).seconds(np.concatenate(positions))}
-    return relabel(da, values, None, replaced=["time"], coords=times)
 
 
 def stacked(series: Series, ax: Any, scale: Scale) -> tuple[Panels, Entries]:
     """Draw each channel about its own median; several series go side by side."""
     count, values = len(series.channels), _centred(series.values)
-    distances = _spacing(series, scale)
+    distances = spacing(series, scale)
     where = panels(ax, size=(9.5, float(np.clip(0.9 + 0.2 * count, 2.6, 14))))
     panel, several = where.axes[0], series.dim is not None
     # The axis is inverted, so that the first channel is on top and positive is still up.
@@ -73,7 +50,7 @@ def _centred(values: np.ndarray) -> np.ndarray:
     return (masked - np.ma.median(masked, -1, keepdims=True)).filled(np.nan)
 
 
-def _spacing(series: Series, scale: Scale) -> np.ndarray:
+def spacing(series: Series, scale: Scale) -> np.ndarray:
     """Give each channel's distance to the next trace: a round number that suits its kind."""
     values, channels = _centred(series.values), series.channels
     distances = np.ones(len(channels))

@@ -12,7 +12,6 @@ from erpxr.model.event_table import events_of
 from erpxr.model.labels import samples
 from erpxr.model.time import time_axis
 from erpxr.viz import lines, selection, style, traces
-from erpxr.viz.panels import is_one_axes
 from erpxr.viz.traces import Scale
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ __all__ = ["plot"]
 
 STRETCH = 10.0
 """Seconds of a recording that are drawn unless the caller says otherwise."""
-_STACKED_EPOCHS = 10
+STACKED_EPOCHS = 10
 
 
 def plot(
@@ -93,16 +92,16 @@ def plot(
     if layout == "butterfly" and channels is None:
         da = selection.brain_signals(da)
     if layout == "stacked" and dim == "epoch":
-        da = da.isel(epoch=slice(_STACKED_EPOCHS))
+        da = da.isel(epoch=slice(STACKED_EPOCHS))
     band = None if error is None else _matched(error, da)
-    series = selection.load(traces.outline(da) if continuous else da, "plot", "time", error=band)
+    series = selection.load(selection.outline(da) if continuous else da, "plot", "time", error=band)
 
     if layout == "stacked":
         where, entries = traces.stacked(series, ax, scale)
     else:
         draw = lines.by_channel if layout == "panels" else lines.butterfly
         y_labels = [style.quantity(unit) for unit in series.channels.units]
-        where, entries = draw(series, ax, style.TIME, y_labels)
+        where, entries, _ = draw(series, ax, style.TIME, y_labels)
         for panel in where.axes:
             lines.add_origin(panel, series.x)
     if continuous:
@@ -125,7 +124,7 @@ def is_continuous(da: xr.DataArray) -> bool:
 def _usual_layout(da: xr.DataArray, dim: str | None, continuous: bool, bands: bool, ax: Any) -> str:
     if continuous:
         return "stacked"
-    if bands or len(channels_of(da)) <= (1 if is_one_axes(ax) else selection.FEW_CHANNELS):
+    if bands or selection.has_few_channels(da, ax):
         return "panels"
     return "stacked" if dim == "epoch" else "butterfly"
 

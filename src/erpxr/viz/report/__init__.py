@@ -1,0 +1,1 @@
+"""The HTML report: what is measured, how it is shown, and the page."""

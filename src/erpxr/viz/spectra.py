@@ -1,0 +1,254 @@
+"""`plot_spectrum`: power or amplitude by frequency, with the F-test of some bins."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from erpxr.model import units
+from erpxr.model.channels import Selection
+from erpxr.model.checks import as_list, check_choice, check_number, require_dims
+from erpxr.model.epochs import By
+from erpxr.model.frequency import frequency_axis
+from erpxr.model.time import time_axis
+from erpxr.ops.averaging import average
+from erpxr.ops.densities import psd
+from erpxr.ops.sidebands import f_test, noise_bins
+from erpxr.ops.spectra import spectrum
+from erpxr.viz import lines, selection, style
+from erpxr.viz.lines import Cell, Entries
+from erpxr.viz.selection import Series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["plot_spectrum"]
+
+_QUANTITIES = {"power": "Power", "density": "Power density"}
+
+
+def plot_spectrum(
+    da: xr.DataArray,
+    frequencies: float | Iterable[float] | None = None,
+    *,
+    channels: Selection = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    db: bool = True,
+    n_side: int = 30,
+    n_skip: int = 1,
+    exclude: float | Iterable[float] = (),
+    alpha: float = 0.05,
+    layout: str | None = None,
+    ax: Any = None,
+) -> Axes:
+    """Draw a spectrum, or the power density of samples; mark the bins tested for a response.
+
+    Epochs are averaged by condition, without the marked ones. This computes what it draws, in one
+    pass, and a recording's density in flat memory.
+
+    Parameters
+    ----------
+    frequencies
+        Frequencies in Hz to put to `f_test`. Each gets a marker, filled if it is significant, and
+        its noise bins are shaded, with a line at their mean power. Of samples, the `spectrum` is
+        then drawn in place of the density; of epochs, that of their average.
+    channels
+        Names or types; by default all but `stim`, or in a butterfly the good brain channels.
+    fmin, fmax
+        The band to draw, in Hz; by default all above 0 Hz, or that around the noise bins.
+    db
+        Whether to draw decibels, or the values as they are.
+    n_side, n_skip, exclude
+        Which bins count as noise, as for `f_test`.
+    alpha
+        The level below which a p-value counts as significant; none is corrected.
+    layout
+        "panels" has a panel for each channel, the default for up to six; "butterfly" overlays
+        the channels.
+    ax
+        Matplotlib axes to draw in: one for each panel, or a single one for everything.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The first panel; its `figure` holds them all.
+
+    Examples
+    --------
+    >>> raw = erpxr.simulate(60, channels="Cz", steady_state={40: 1}, target_share=0)
+    >>> sweep = raw.erp.epoch(0, 1).erp.chain(4, 0, 1)
+    >>> sweep.erp.plot_spectrum(40, exclude=50).get_ylabel()
+    'Power (dB re 1 µV²)'
+    """
+    require_dims(da, "plot_spectrum")
+    test = FTest.of(frequencies, n_side, n_skip, exclude, alpha)
+    da = selection.select_channels(da, channels)
+    if layout is None:
+        layout = "panels" if selection.has_few_channels(da, ax) else "butterfly"
+    check_choice("layout", layout, ("panels", "butterfly"))
+    if layout == "butterfly" and channels is None:
+        da = selection.brain_signals(da)
+    if test is None:
+        da = mean_spectrum(da, "plot_spectrum")
+    else:
+        da = testable_spectrum(da, "plot_spectrum").compute()
+    return draw_spectrum(da, test, layout, ax, fmin=fmin, fmax=fmax, db=db)
+
+
+@dataclass(frozen=True)
+class FTest:
+    """The frequencies to test, the options of `f_test`, and the level of significance."""
+
+    frequencies: Any
+    options: dict[str, Any]
+    alpha: float
+
+    @classmethod
+    def of(
+        cls, frequencies: Any, n_side: int, n_skip: int, exclude: Any, alpha: float
+    ) -> FTest | None:
+        """Gather the arguments; None if there is nothing to test."""
+        if not 0 < check_number("alpha", alpha) < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, such as 0.05, not {alpha!r}.")
+        if frequencies is None:
+            return None
+        options = {"n_side": n_side, "n_skip": n_skip, "exclude": as_list(exclude)}
+        return cls(as_list(frequencies), options, alpha)
+
+
+def _check(da: xr.DataArray, operation: str) -> None:
+    if "frequency" not in da.dims:
+        selection.check_drawable(da, operation, "time")
+        time_axis(da)
+    elif da.sizes.get("time", 1) > 1:
+        raise ValueError(
+            f"{operation} cannot draw a spectrogram. Use .erp.plot_image(), or select one time."
+        )
+    else:
+        selection.check_drawable(da.real, operation)
+
+
+def mean_spectrum(da: xr.DataArray, operation: str, by: By = "condition") -> xr.DataArray:
+    """Give real values by frequency, lazily: the density of samples, and the mean over epochs."""
+    _check(da, operation)
+    da = da if "frequency" in da.dims else psd(da)
+    da = _modulus(da)
+    return average(da, by) if "epoch" in da.dims else da
+
+
+def testable_spectrum(da: xr.DataArray, operation: str) -> xr.DataArray:
+    """Give the spectrum that the F-test is for, lazily: of epochs, that of their average."""
+    _check(da, operation)
+    if "epoch" in da.dims and "frequency" in da.dims and da.dtype.kind != "c":
+        raise ValueError(
+            f"{operation} cannot test a mean of epochs' spectra, whose p-values would be untrue. "
+            "Call .erp.average() or .erp.chain(n) before .erp.spectrum()."
+        )
+    da = average(da) if "epoch" in da.dims else da
+    selection.check_size(da, operation)
+    return da if "frequency" in da.dims else spectrum(da)
+
+
+def _modulus(da: xr.DataArray) -> xr.DataArray:
+    return da.copy(deep=False, data=abs(da.data)) if da.dtype.kind == "c" else da
+
+
+def in_band(da: xr.DataArray, fmin: float | None, fmax: float | None) -> xr.DataArray:
+    """Keep what is drawn: by default not 0 Hz, where an offset would dwarf all else."""
+    if fmin is None and da["frequency"].min() == 0 < da["frequency"].max():
+        fmin = float(np.partition(da["frequency"].values, 1)[1])
+    return selection.outline(selection.select_frequencies(da, fmin, fmax), "frequency")
+
+
+def _is_power(da: xr.DataArray) -> bool:
+    return da.attrs.get("spectrum", "power") in ("power", "density")
+
+
+def scaled(series: Series, da: xr.DataArray, db: bool) -> tuple[Series, list[str]]:
+    """Give values of the spectrum `da` as they are drawn, and each channel's axis label."""
+    name = _QUANTITIES.get(da.attrs.get("spectrum", "power"), "Amplitude")
+    shown = [units.pretty(unit) for unit in series.channels.units]
+    if not db:
+        return series, [f"{name} ({unit or 'no unit'})" for unit in shown]
+    if (series.values < 0).any():
+        raise ValueError("negative values have no decibels. Use .erp.plot_spectrum(db=False).")
+    logarithms = np.log10(np.where(series.values > 0, series.values, np.nan), dtype=float)
+    labels = [f"{name} (dB re 1 {unit})" if unit else f"{name} (dB)" for unit in shown]
+    return replace(series, values=(10 if _is_power(da) else 20) * logarithms), labels
+
+
+def draw_spectrum(
+    da: xr.DataArray,
+    test: FTest | None,
+    layout: str,
+    ax: Any,
+    *,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    db: bool = True,
+    result: xr.Dataset | None = None,
+) -> Axes:
+    """Draw a spectrum. One to be tested must be in memory, and may come with its result."""
+    if test:
+        result = f_test(da, test.frequencies, **test.options) if result is None else result
+        ends = np.array([result[name] for name in ("noise_low", "bin_frequency", "noise_high")])
+        margin = 0.15 * np.ptp(ends)
+        if fmin is None and fmax is None:
+            fmin, fmax = (low if (low := ends.min() - margin) > 0 else None), ends.max() + margin
+    series = selection.load(in_band(_modulus(da), fmin, fmax), "plot_spectrum", "frequency")
+    series, labels = scaled(series, da, db)
+    draw = lines.by_channel if layout == "panels" else lines.butterfly
+    where, entries, cells = draw(series, ax, style.FREQUENCY, labels)
+    if test and result is not None:
+        entries += _mark(cells, da, test, result, db)
+    for panel in where.axes if np.ptp(series.x) else []:
+        panel.set_xlim(series.x.min(), series.x.max())
+    where.legend(entries)
+    return where.axes[0]
+
+
+def _mark(
+    cells: list[Cell], da: xr.DataArray, test: FTest, result: xr.Dataset, db: bool
+) -> Entries:
+    """Mark the tested bins of each line, and shade their noise bins in each panel."""
+    from matplotlib.lines import Line2D
+
+    def laid_out(name: str) -> Series:
+        return selection.load(result[name], "plot_spectrum", "frequency")
+
+    def as_drawn(name: str) -> np.ndarray:
+        power = laid_out(name)
+        values = power.values if _is_power(da) else np.sqrt(2 * power.values.astype(np.float64))
+        return scaled(replace(power, values=values), da, db)[0].values
+
+    signal, noise = as_drawn("signal_power"), as_drawn("noise_power")
+    significant = laid_out("p_value").values < test.alpha
+    at = result["bin_frequency"].values
+    for ax, i, row, colour in cells:
+        ax.hlines(noise[i, row], result["noise_low"], result["noise_high"], colour, ":", zorder=3)
+        for name, chosen, face in (
+            ("significant", significant[i, row], colour),
+            ("not significant", ~significant[i, row], "white"),
+        ):
+            look: dict[str, Any] = {"color": colour, "markerfacecolor": face, "scaley": False}
+            ax.plot(at[chosen], signal[i, row, chosen], "o", zorder=4, label=name, **look)
+
+    bins = noise_bins(da, test.frequencies, **test.options)
+    numbers = np.unique(bins["noise_index"].values[bins["noise_index"].values >= 0])
+    step = frequency_axis(da, "plot_spectrum")[0].hertz(1)
+    for ax in dict.fromkeys(cell.ax for cell in cells):
+        for run in np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1):
+            ends = (run[0] - 0.5) * step, (run[-1] + 0.5) * step
+            band = ax.axvspan(*ends, color="0.9", linewidth=0, zorder=0)
+    marker: dict[str, Any] = {"color": style.INK, "marker": "o", "linestyle": ""}
+    return [
+        (Line2D([], [], **marker), f"p < {test.alpha:g}"),
+        (Line2D([], [], markerfacecolor="white", **marker), "not significant"),
+        (band, "noise bins"),
+        (Line2D([], [], color=style.INK, linestyle=":"), "their mean power"),
+    ]
