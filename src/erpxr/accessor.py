@@ -8,6 +8,13 @@ import xarray as xr
 
 from erpxr import ops
 from erpxr.io.saving import save
+from erpxr.viz.images import plot_image
+from erpxr.viz.losses import plot_drop_log
+from erpxr.viz.report.sections import report
+from erpxr.viz.scalp import plot_sensors
+from erpxr.viz.spectra import plot_spectrum
+from erpxr.viz.topo import plot_topo
+from erpxr.viz.topomaps import plot_topomap
 from erpxr.viz.waves import plot
 
 P = ParamSpec("P")
@@ -77,6 +84,13 @@ class ErpAccessor:
 
     save = _method(save)
 
+    plot_image = _method(plot_image)
+    plot_drop_log = _method(plot_drop_log)
+    report = _method(report)
+    plot_sensors = _method(plot_sensors)
+    plot_spectrum = _method(plot_spectrum)
+    plot_topo = _method(plot_topo)
+    plot_topomap = _method(plot_topomap)
     plot = _method(plot)
 
 

@@ -31,12 +31,17 @@ def test_a_day_opens_without_computing_and_its_end_can_be_read():
     assert 5 < end[30].std() < 20
 
 
-@given(st.integers(0, 7000), st.integers(1, 500))
-def test_samples_do_not_depend_on_what_is_read(start, length):
+@pytest.fixture(scope="module")
+def busy():
     raw = erpxr.simulate(30, channels=3, **EVERYTHING)
-    source = pickle.loads(pickle.dumps(source_of(raw.variable)))
+    return pickle.loads(pickle.dumps(source_of(raw.variable))), raw.values
+
+
+@given(start=st.integers(0, 7000), length=st.integers(1, 500))
+def test_samples_do_not_depend_on_what_is_read(busy, start, length):
+    source, whole = busy
     np.testing.assert_array_equal(
-        source.read(start, start + length), raw.values[:, start : start + length]
+        source.read(start, start + length), whole[:, start : start + length]
     )
 
 

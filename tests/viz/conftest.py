@@ -1,14 +1,6 @@
-import matplotlib.pyplot as plt
 import pytest
 
 import erpxr
-
-
-@pytest.fixture(autouse=True)
-def _no_figures():
-    plt.close("all")
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="package")

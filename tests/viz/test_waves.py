@@ -5,9 +5,7 @@ import xarray as xr
 
 import erpxr
 from tests.support import ArraySource, as_source
-from tests.viz.looking import named, texts, words
-
-AWKWARD = ["<script>", "$a_{$", "_x", r"\$"]
+from tests.viz.looking import AWKWARD, named, texts, words
 
 
 def test_averages_are_drawn_with_counts_and_bands_matched_by_label(epochs, erps):

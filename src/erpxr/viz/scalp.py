@@ -9,6 +9,7 @@ import xarray as xr
 
 from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import listing, require_dims, warn
+from erpxr.model.mne_info import positions_of
 from erpxr.viz import selection, style
 from erpxr.viz.panels import panels
 
@@ -74,15 +75,9 @@ def plot_sensors(
     return panel
 
 
-def _positions(da: xr.DataArray) -> np.ndarray:
-    if not all(name in da.coords and da[name].dims == ("channel",) for name in "xyz"):
-        return np.full((da.sizes.get("channel", 1), 3), np.nan)
-    return np.stack([da[name].values for name in "xyz"], 1).astype(np.float64)
-
-
 def has_position(da: xr.DataArray) -> np.ndarray:
     """Tell which channels have a position. Files write an unknown one as NaN or as the origin."""
-    positions = _positions(da)
+    positions = positions_of(da)
     return np.isfinite(positions).all(1) & positions.any(1)
 
 
@@ -111,7 +106,7 @@ def placed_alike(da: xr.DataArray, channels: Selection, operation: str) -> xr.Da
 
 def flattened(da: xr.DataArray) -> np.ndarray:
     """Project positions so that distance from the centre is the angle from the vertex."""
-    x, y, z = _positions(da).T
+    x, y, z = positions_of(da).T
     radius, turn = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
     return np.stack([radius * np.cos(turn), radius * np.sin(turn)], 1)
 

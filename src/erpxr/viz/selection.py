@@ -13,7 +13,7 @@ from erpxr.model.labels import relabel, samples
 from erpxr.model.time import time_axis
 from erpxr.ops.timing import crop
 from erpxr.viz import style
-from erpxr.viz.panels import OFFSCREEN
+from erpxr.viz.panels import is_one_axes
 
 FEW_CHANNELS = 6
 """Up to this many get a panel each."""
@@ -88,9 +88,8 @@ def outline(da: xr.DataArray, along: str = "time") -> xr.DataArray:
 
 def has_few_channels(da: xr.DataArray, ax: Any) -> bool:
     """Tell whether each channel can have a panel of its own."""
-    if ax is None or ax is OFFSCREEN:
-        return len(channels_of(da)) <= FEW_CHANNELS
-    return len(channels_of(da)) == np.size(ax)
+    count = len(channels_of(da))
+    return count == np.size(ax) or (count <= FEW_CHANNELS and not is_one_axes(ax))
 
 
 def check_drawable(da: xr.DataArray, operation: str, *dims: str) -> None:

@@ -123,7 +123,8 @@ def _lines(da: xr.DataArray, series: selection.Series, ax: Any, x_label: str, y_
 def _images(da: xr.DataArray, sort_by: str | None, ax: Any) -> Axes:
     images = load_images(da, "plot_topo", sort_by, 1)
     where, corners, size, key = _arrange(da, ax)
-    panel, scale = where.axes[0], colour_scale(images.values, None) | {"aspect": "equal"}
+    panel, scale = where.axes[0], colour_scale(images.values, None)
+    scale["aspect"] = "equal"
     for values, (left, bottom) in zip(images.values, corners, strict=True):
         image = panel.imshow(
             values, extent=(left, left + size[0], bottom, bottom + size[1]), **scale
@@ -150,7 +151,9 @@ def _arrange(da: xr.DataArray, ax: Any) -> tuple[Panels, np.ndarray, np.ndarray,
     inch = 2 * reach / side
     floor = min(corners[:, 1].min(), -1) - size[1] - 0.35 * inch
     panel.set_ylim(floor - 0.1 * inch, panel.get_ylim()[1])
-    key = panel.inset_axes((-reach + 0.5 * inch, floor, *size), transform=panel.transData)
+    key = panel.inset_axes(
+        (-reach + 0.5 * inch, floor, size[0], size[1]), transform=panel.transData
+    )
     return where, corners, size, key
 
 

@@ -122,6 +122,24 @@ def plot_topomap(
     return where.axes[0]
 
 
+def _as_array(da: xr.DataArray, vectors: Any) -> xr.DataArray:
+    """Label vectors with the channels of `da`."""
+    weights = np.atleast_2d(np.asarray(vectors, np.float64))
+    if isinstance(vectors, xr.DataArray):
+        weights = np.atleast_2d(
+            vectors.reindex(channel=da["channel"].values).transpose(..., "channel")
+        )
+    if weights.shape[1:] != (da.sizes["channel"],):
+        raise ValueError(
+            f"vectors must have a weight for each of {da.sizes['channel']} channels, but have the "
+            f"shape {weights.shape}."
+        )
+    kept = [name for name, own in da.coords.items() if own.dims == ("channel",)]
+    return xr.DataArray(
+        weights, {name: da.coords.variables[name] for name in kept}, ("vector", "channel")
+    )
+
+
 def _at_times(da: xr.DataArray, times: Any, span: float | None) -> Maps:
     axis = time_axis(da)
     half = 0 if span is None else check_number("span", span, positive=True) / 2
@@ -137,7 +155,10 @@ def _at_times(da: xr.DataArray, times: Any, span: float | None) -> Maps:
         if span is None:
             axis.window(time, None, what="window from")
             at = int(np.clip(axis.nearest(time), 0, axis.size - 1))
-            window, title = slice(at, at + 1), f"{round(axis.seconds(at), 3 if axis.sfreq <= 1000 else 5):g} s"
+            window, title = (
+                slice(at, at + 1),
+                f"{round(axis.seconds(at), 3 if axis.sfreq <= 1000 else 5):g} s",
+            )
         else:
             window = axis.window(time - half, time + half)
             title = f"{round(time - half, 4):g} to {round(time + half, 4):g} s"

@@ -1,3 +1,4 @@
+import erpxr
 from erpxr.viz.panels import OFFSCREEN
 from tests.contract.case import Case, averages, epochs, recording
 
@@ -9,8 +10,19 @@ def drawing(name, input, *args, **kwargs):
     return Case(name, input, call, computes=True, output=True)
 
 
+def placed():
+    return erpxr.simulate(8, sfreq=100, channels=5).erp.epoch(-0.2, 0.8).compute()
+
+
 CASES = [
     drawing("plot", recording),
     drawing("plot", epochs),
     drawing("plot", averages),
+    drawing("plot_image", epochs, "Cz", sort_by="rt"),
+    drawing("plot_topomap", placed, 0.3),
+    drawing("plot_topo", placed),
+    drawing("plot_sensors", placed),
+    drawing("plot_spectrum", epochs, 20, channels="Cz"),
+    drawing("plot_drop_log", epochs),
+    Case("report", averages, lambda da: da.erp.report("a.html"), computes=True, output=True),
 ]

@@ -100,7 +100,7 @@ def _by_channel(da: xr.DataArray) -> pd.DataFrame:
 
 
 def _deviation(levels: xr.DataArray) -> np.ndarray:
-    return np.sqrt(levels.sel(level="squares") / levels.sel(level="count")).values
+    return np.sqrt(levels.sel(level="squares").values / levels.sel(level="count").values)
 
 
 def signal_levels(measures: Measures, before: Measures | None) -> Item:
@@ -143,7 +143,7 @@ def tests(result: xr.Dataset, alpha: float) -> Item:
         "snr_db": "SNR (dB)",
         "p_value": "p",
     }
-    order = [dim for dim in result["p_value"].dims if dim not in ("channel", "frequency")]
+    order = [str(dim) for dim in result["p_value"].dims if dim not in ("channel", "frequency")]
     wanted = result[list(names)].reset_coords(drop=True).assign(unit=result["power_unit"].variable)
     frame = wanted[["unit", *names]].to_dataframe(["frequency", *order, "channel"]).reset_index()
     frame["frequency"] = frame["frequency"].map(style.name_of)
@@ -152,6 +152,6 @@ def tests(result: xr.Dataset, alpha: float) -> Item:
         lambda p: "yes" if p < alpha else "no", na_action="ignore"
     )
     header = {"frequency": "Frequency (Hz)", "channel": "Channel", "unit": "Unit of power"}
-    header |= {dim: str(dim).capitalize() for dim in order} | names
+    header |= {dim: dim.capitalize() for dim in order} | names
     caption = "Each bin against its neighbours. No p is corrected for the number of tests."
     return table(caption, frame.rename(columns=header))
