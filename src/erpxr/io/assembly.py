@@ -129,7 +129,7 @@ def events_of_triggers(
                 f"number, so it gives no events. Open it with channels={name!r}, trigger=False "
                 "and threshold it, or use .erp.find_onsets()."
             )
-            if options.trigger is not None or options.trigger_mask is not None:
+            if options.asks_for_triggers:
                 raise ValueError(message) from None
             warn(message)
             continue
@@ -152,8 +152,7 @@ def with_triggers(
     A trigger channel costs a pass over such a file, and its events are usually those listed. So
     it is read only if it was asked for, or if nothing is listed.
     """
-    asked = options.trigger is not None or options.trigger_mask is not None
-    if not (asked or is_boundary(listed).all()):
+    if not (options.asks_for_triggers or is_boundary(listed).all()):
         return [listed]
 
     def scan(row: int) -> tuple[Iterable[np.ndarray], float]:

@@ -1,6 +1,7 @@
 """Open a file of any format."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,32 +10,17 @@ import numpy.typing as npt
 import xarray as xr
 
 from erpxr.engine.source import from_source, source_of
-from erpxr.io import netcdf, zarr
-from erpxr.io.brainvision import reader as brainvision
-from erpxr.io.brainvision.sections import is_header
-from erpxr.io.companions import header_of
-from erpxr.io.edf import reader as edf
-from erpxr.io.edf.header import is_edf
-from erpxr.io.eeglab import reader as eeglab
+from erpxr.io import formats
+from erpxr.io.bids import read_channels, sidecar, with_events
 from erpxr.io.files import PathLike, absolute
 from erpxr.io.options import Options
+from erpxr.model import history
 from erpxr.model.channels import PerChannel
-from erpxr.model.checks import as_list, check_count, check_number, listing, suggest
+from erpxr.model.checks import as_list, check_count, check_number, is_recording, listing
 
 __all__ = ["open"]
 
-Read = Callable[[Path, Options], xr.DataArray]
 Chunks = str | int | Mapping[Hashable, Any] | None
-
-READERS: dict[str, Read] = {
-    ".edf": edf.read,
-    ".bdf": edf.read,
-    ".set": eeglab.read,
-    ".vhdr": brainvision.read,
-    ".nc": netcdf.read,
-    ".zarr": zarr.read,
-}
-"""The reader for each suffix."""
 
 
 def open(
@@ -49,7 +35,9 @@ def open(
     trigger: str | int | bool | None = None,
     trigger_mask: int | None = None,
     sep: str | None = None,
+    decimal: str | None = None,
     skiprows: int | None = None,
+    bids: bool = True,
 ) -> xr.DataArray:
     """Open a recording, or epochs or averages where the file holds those.
 
@@ -87,8 +75,13 @@ def open(
         BioSemi's Status the lower 16.
     sep
         For text files: the column separator, if it is not found by itself.
+    decimal
+        For text files: the decimal mark, "." or ",", if it is not found by itself.
     skiprows
         For text files: the lines to skip before the column names or the first row.
+    bids
+        Whether to use the BIDS tables that belong to the file. `channels.tsv` gives types and bad
+        channels. `events.tsv` replaces the file's events, unless a trigger channel is asked for.
 
     Returns
     -------
@@ -113,44 +106,28 @@ def open(
         trigger=trigger.item() if isinstance(trigger, np.generic) else trigger,
         trigger_mask=None if trigger_mask is None else _mask(trigger_mask),
         sep=sep,
+        decimal=decimal,
         skiprows=None if skiprows is None else check_count("skiprows", skiprows, minimum=0),
     )
-    check_exists(path)
-    path = header_of(path)
-    read = reader_for(path)
-    options.refuse(path, "it is not a text file", "sep", "skiprows")
-    return _chunked(read(path, options), chunks)
+    path, read = formats.find(path)
+    options.refuse(path, "it is not a text file", "sep", "decimal", "skiprows")
+    with_tables = bids and read not in formats.SAVED
+    da = _with_tables(path, read, options) if with_tables else read(path, options)
+    return _chunked(da, chunks)
 
 
-def reader_for(path: Path) -> Read:
-    """Choose the reader by a file's suffix or, failing that, its first bytes."""
-    if read := READERS.get(path.suffix.lower()):
-        return read
-    if path.is_dir():
-        raise IsADirectoryError(f"{path} is a folder. Give the path of a recording in it.")
-    with path.open("rb") as file:
-        head = file.read(4096)
-    if is_edf(head):
-        return edf.read
-    if is_header(head):
-        return brainvision.read
-    if head.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        return netcdf.read
-    raise ValueError(
-        f"{path} is not in a format that erpxr reads: it starts with {head[:8]!r}. The suffixes "
-        f"known are {listing(READERS, 60)}. Convert it, or load it and use erpxr.from_array."
-    )
-
-
-def check_exists(path: Path) -> None:
-    """Refuse a path that is missing or holds nothing."""
-    if not path.exists():
-        hint = f"The folder {path.parent} does not exist either."
-        if path.parent.is_dir():
-            hint = suggest([path.name], sorted(file.name for file in path.parent.iterdir()))
-        raise FileNotFoundError(f"there is no file {path}. {hint}")
-    if not path.is_dir() and not (path.is_file() and path.stat().st_size):
-        raise ValueError(f"{path} is empty or not an ordinary file. Copy or export it again.")
+def _with_tables(path: Path, read: formats.Read, options: Options) -> xr.DataArray:
+    """Read a file, with the BIDS tables that apply to it."""
+    channels, events = sidecar(path, "channels"), sidecar(path, "events")
+    da = read(path, replace(options, described=read_channels(channels) if channels else None))
+    if options.asks_for_triggers or not is_recording(da):
+        events = None
+    if events:
+        da = with_events(da, events)
+    if not (channels or events):
+        return da
+    line = history.step("bids", channels=channels and channels.name, events=events and events.name)
+    return da.assign_attrs(history=history.extended(da.attrs, line))
 
 
 def _float_type(dtype: npt.DTypeLike | None) -> np.dtype | None:

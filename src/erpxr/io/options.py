@@ -11,6 +11,17 @@ from erpxr.model.channels import PerChannel
 
 
 @dataclass(frozen=True)
+class Described:
+    """What a table beside a file says of its channels."""
+
+    path: Path
+    names: list[str]
+    types: list[str | None]
+    units: list[str]
+    bad: list[bool]
+
+
+@dataclass(frozen=True)
 class Options:
     """The arguments of `open`, which documents them. None means that one was not given."""
 
@@ -22,7 +33,15 @@ class Options:
     trigger: str | int | bool | None = None
     trigger_mask: int | None = None
     sep: str | None = None
+    decimal: str | None = None
     skiprows: int | None = None
+    described: Described | None = None
+
+    @property
+    def asks_for_triggers(self) -> bool:
+        """Whether the events of a trigger channel were asked for in so many words."""
+        named = self.trigger is not None and self.trigger is not False
+        return named or self.trigger_mask is not None
 
     @property
     def float_type(self) -> np.dtype:

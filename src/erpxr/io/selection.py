@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from erpxr.io.options import Options
+from erpxr.io.options import Described, Options
 from erpxr.model.channels import (
     TYPES,
     Channels,
@@ -19,7 +19,7 @@ from erpxr.model.channels import (
     repeated,
 )
 from erpxr.model.checks import as_list, listing, suggest, warn
-from erpxr.model.units import as_read
+from erpxr.model.units import as_read, factor
 
 MOST_CHANNELS = 100_000
 
@@ -90,6 +90,8 @@ def select_channels(
     own_units: list[Any] = list(units)
     own_types: list[Any] = list(types or [None] * len(names))
     marks = np.array(bad if bad is not None else [False] * len(names), bool)
+    if options.described:
+        _describe(path, options.described, names, own_units, own_types, marks)
 
     # A mapping can decide what `channels=` selects; a list has an entry per channel selected.
     everything = list(range(len(names)))
@@ -138,6 +140,34 @@ def _unique(path: Path, names: Sequence[str]) -> list[str]:
     return unique
 
 
+def _describe(
+    path: Path,
+    table: Described,
+    names: list[str],
+    units: list[Any],
+    types: list[Any],
+    bad: np.ndarray,
+) -> None:
+    """Take types and marks from a table. A unit that the file states wins: it fits its numbers."""
+    rows = {name: row for row, name in enumerate(names)}
+    disputed = []
+    for name, kind, unit, is_bad in zip(
+        table.names, table.types, table.units, table.bad, strict=True
+    ):
+        if (row := rows.get(name)) is not None:
+            types[row], units[row] = kind or types[row], units[row] or unit
+            bad[row] |= is_bad
+            if types[row] != "stim" and factor(unit, units[row]) not in (None, 1):
+                disputed.append(name)
+    if absent := [name for name in table.names if name not in rows]:
+        warn(f"{table.path} lists {listing(absent)}, which {path.name} does not have.")
+    if disputed:
+        warn(
+            f"{table.path} and {path.name} disagree on the unit of {listing(disputed)}. The "
+            "recording's is used; if that is the wrong one, give unit=."
+        )
+
+
 def _override(
     values: list[Any], what: str, given: PerChannel, names: Sequence[str], rows: Sequence[int]
 ) -> None:
@@ -159,7 +189,7 @@ def _labelled(
     read = [("", 1.0) if k == "stim" else as_read(u) for u, k in zip(units, kinds, strict=True)]
     spelled = np.array([unit for unit, _ in read], str)
     channels = Channels(np.array(names, str), np.array(kinds, str), spelled, bad)
-    return channels, np.array([factor for _, factor in read])
+    return channels, np.array([scale for _, scale in read])
 
 
 def _named_trigger(path: Path, options: Options, names: list[str]) -> int | None:
