@@ -49,6 +49,8 @@ class ErpAccessor:
     pick = _method(ops.pick)
     set_channel_types = _method(ops.set_channel_types)
     mark_bad_channels = _method(ops.mark_bad_channels)
+    rename_channels = _method(ops.rename_channels)
+    to_unit = _method(ops.to_unit)
 
     contrast = _method(ops.contrast)
 
@@ -61,6 +63,10 @@ class ErpAccessor:
     find_events = _method(ops.find_events)
 
     filter = _method(ops.filter)
+
+    interpolate_bad_channels = _method(ops.interpolate_bad_channels)
+
+    set_montage = _method(ops.set_montage)
 
     rereference = _method(ops.rereference)
 
@@ -78,6 +84,8 @@ class ErpAccessor:
 
     spectrum = _method(ops.spectrum)
     spectrogram = _method(ops.spectrogram)
+
+    add_channels = _method(ops.add_channels)
 
     sfreq = property(_method(ops.sfreq))
     crop = _method(ops.crop)

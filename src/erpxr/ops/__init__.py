@@ -4,23 +4,27 @@ from erpxr.ops.artifacts import mark_artifacts
 from erpxr.ops.averaging import average, standard_error
 from erpxr.ops.baselines import baseline
 from erpxr.ops.chaining import chain
-from erpxr.ops.channels import mark_bad_channels, pick, set_channel_types
+from erpxr.ops.channels import mark_bad_channels, pick, rename_channels, set_channel_types, to_unit
 from erpxr.ops.combining import contrast, grand_average
 from erpxr.ops.construction import from_array
 from erpxr.ops.densities import psd
 from erpxr.ops.epoching import epoch
 from erpxr.ops.event_tables import events, find_events, set_events
 from erpxr.ops.filtering import filter
+from erpxr.ops.interpolation import interpolate_bad_channels
 from erpxr.ops.joining import concat
+from erpxr.ops.positions import set_montage
 from erpxr.ops.referencing import rereference
 from erpxr.ops.rejection import drop_bad_epochs, drop_log, mark_bad_epochs
 from erpxr.ops.resampling import decimate, resample
 from erpxr.ops.scores import mean_amplitude
 from erpxr.ops.sidebands import f_test, noise_bins
 from erpxr.ops.spectra import spectrogram, spectrum
+from erpxr.ops.stacking import add_channels
 from erpxr.ops.timing import crop, sfreq
 
 __all__ = [
+    "add_channels",
     "average",
     "baseline",
     "chain",
@@ -37,6 +41,7 @@ __all__ = [
     "find_events",
     "from_array",
     "grand_average",
+    "interpolate_bad_channels",
     "mark_artifacts",
     "mark_bad_channels",
     "mark_bad_epochs",
@@ -44,12 +49,15 @@ __all__ = [
     "noise_bins",
     "pick",
     "psd",
+    "rename_channels",
     "rereference",
     "resample",
     "set_channel_types",
     "set_events",
+    "set_montage",
     "sfreq",
     "spectrogram",
     "spectrum",
     "standard_error",
+    "to_unit",
 ]

@@ -1,17 +1,20 @@
 """Choose channels, and say what they are."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
+from erpxr.engine.blockwise import blockwise
 from erpxr.engine.mix import take_channels
-from erpxr.model.channels import channels_of, check_type
-from erpxr.model.checks import as_list, require_dims
+from erpxr.model import units
+from erpxr.model.channels import Selection, channels_of, check_type, repeated
+from erpxr.model.checks import as_list, listing, require_dims, suggest
 from erpxr.model.history import step
-from erpxr.model.labels import relabel
+from erpxr.model.labels import relabel, samples
+from erpxr.model.mne_info import renamed_info
 
-__all__ = ["mark_bad_channels", "pick", "set_channel_types"]
+__all__ = ["mark_bad_channels", "pick", "rename_channels", "set_channel_types", "to_unit"]
 
 
 def pick(da: xr.DataArray, channels: str | Iterable[str]) -> xr.DataArray:
@@ -87,3 +90,86 @@ def mark_bad_channels(
     marks[labels.positions(names)] = bad
     line = step("mark_bad_channels", names=names, bad=None if bad else False)
     return relabel(da, None, line, coords={"bad_channel": labels.variable(marks)})
+
+
+def rename_channels(
+    da: xr.DataArray, mapping: Mapping[str, str] | Callable[[str], str]
+) -> xr.DataArray:
+    """Give channels new names. Their types, positions and projections follow them.
+
+    Parameters
+    ----------
+    mapping
+        The new name by the present one, or a function from each present name to the new one.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array(np.zeros((2, 10)), 100, channels=["EEG T3", "EEG Cz"])
+    >>> da = da.erp.rename_channels(lambda name: name.removeprefix("EEG "))
+    >>> da.erp.rename_channels({"T3": "T7"}).channel.values.tolist()
+    ['T7', 'Cz']
+    """
+    labels = channels_of(da)
+    old = labels.names.tolist()
+    if isinstance(mapping, Mapping):
+        if missing := [name for name in mapping if name not in old]:
+            raise ValueError(f"no channel named {listing(missing)}. {suggest(missing, old)}")
+        new = [mapping.get(name, str(name)) for name in old]
+    elif callable(mapping):
+        new = [mapping(name) for name in old]
+    else:
+        raise TypeError(f"give a mapping such as {{'T3': 'T7'}} or a function, not {mapping!r}.")
+    if odd := [name for name in new if not isinstance(name, str) or not name]:
+        raise ValueError(f"a channel's name must be text that is not empty, not {listing(odd)}.")
+    if twice := repeated(new):
+        raise ValueError(f"channel names must be unique, but {listing(twice)} would repeat.")
+    changes = {str(was): str(name) for was, name in zip(old, new, strict=True) if was != name}
+    return relabel(
+        da,
+        None,
+        step("rename_channels", mapping=changes),
+        coords={"channel": labels.variable(np.array(new, str))},
+        attrs=renamed_info(da, changes),
+    )
+
+
+def to_unit(
+    da: xr.DataArray, unit: str | Mapping[str, str], *, channels: Selection = None
+) -> xr.DataArray:
+    """Convert the samples to another multiple of their unit, lazily; `unit` follows.
+
+    Parameters
+    ----------
+    unit
+        A unit such as "V", "mV", "fT" or "fT/cm", for all channels that measure that quantity, or
+        a mapping by channel type or name.
+    channels
+        Names or types to convert, if not all.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array([[2500.0], [36.6]], 100, unit=["uV", "degC"]).erp.to_unit("mV")
+    >>> da.values.ravel(), da.unit.values.tolist()
+    (array([ 2.5, 36.6]), ['mV', 'degC'])
+    """
+    labels = channels_of(da)
+    chosen = np.flatnonzero(labels.mask(channels)).tolist()
+    wanted = labels.assign(unit) if isinstance(unit, Mapping) else dict.fromkeys(chosen, unit)
+    factors, spelled, refused = np.ones(len(labels)), labels.units.tolist(), []
+    for row in filter(wanted.__contains__, chosen):
+        if not isinstance(wanted[row], str):
+            raise TypeError(f"a unit is text such as 'mV', not {wanted[row]!r}.")
+        if (factor := units.factor(spelled[row], wanted[row])) is None:
+            refused.append(row)
+        else:
+            factors[row], spelled[row] = factor, units.spell(wanted[row])
+    named = isinstance(unit, Mapping) or channels is not None
+    if refused and (named or len(refused) == len(chosen)):
+        raise ValueError(
+            f"cannot convert {listing(labels.names[refused])} from "
+            f"{listing(np.unique(labels.units[refused]))} to {wanted[refused[0]]!r}. Only the "
+            "prefix of a unit can change, as from 'uV' to 'V' or from 'T/m' to 'fT/cm'."
+        )
+    values = blockwise(np.multiply, samples(da), labels.variable(factors))
+    line = step("to_unit", unit=unit, channels=channels)
+    return relabel(da, values, line, coords={"unit": labels.variable(np.array(spelled, str))})

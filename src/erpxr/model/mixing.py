@@ -1,0 +1,26 @@
+"""Matrices over channels: from SI units to an array's own, and out of MNE's methods."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from erpxr.model.channels import Channels
+from erpxr.model.checks import import_extra
+from erpxr.model.mne_units import si_units
+
+
+def in_own_units(matrix: np.ndarray, inputs: Channels, outputs: Channels) -> np.ndarray:
+    """Convert a matrix that acts on SI units to one that acts on the channels as they are."""
+    return matrix * (si_units(inputs)[1] / si_units(outputs)[1][:, None])
+
+
+def effect_of(method: Callable[[Any], Any], info: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+    """Find what a linear method of `mne.Evoked` does, by trying it on one channel at a time.
+
+    Gives the matrix and the constant, in SI units, and the `Info` of the result.
+    """
+    mne = import_extra("mne", "mne", "handing data to MNE")
+    with mne.use_log_level("error"):
+        result = method(mne.EvokedArray(np.eye(info["nchan"], info["nchan"] + 1, 1), info))
+    return result.data[:, 1:] - result.data[:, :1], result.data[:, 0], result.info

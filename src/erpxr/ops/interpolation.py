@@ -1,0 +1,151 @@
+"""Estimate channels from the others."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine.mix import mix
+from erpxr.model import mne_info
+from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
+from erpxr.model.checks import as_list, check_choice, check_number, listing, require_dims, warn
+from erpxr.model.history import step
+from erpxr.model.labels import coordinate, relabel, samples
+from erpxr.model.mixing import effect_of, in_own_units
+from erpxr.model.splines import head_centre, spline_weights
+
+__all__ = ["interpolate_bad_channels"]
+
+_MEG = ("mag", "grad")
+_MODES = ("accurate", "fast")
+_USUAL_CENTRE = (0.0, 0.0, 0.04)
+_HEAD_SHAPE_POINT = 4
+
+
+def interpolate_bad_channels(
+    da: xr.DataArray,
+    *,
+    origin: Sequence[float] | None = None,
+    mode: str = "accurate",
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Replace each bad channel by an estimate from the good ones of its kind, lazily.
+
+    `eeg` and `ecog` are estimated by spherical splines, which need positions, and MEG by MNE's
+    field mapping. Repaired channels lose their `bad_channel` mark, and are true in the coordinate
+    `interpolated`. Bad channels of other types stay as they are, marked.
+
+    Parameters
+    ----------
+    origin
+        The centre of the head, `(x, y, z)` in metres. By default that of a sphere fitted to the
+        file's head shape, or else to the electrodes; for MEG with neither, `(0, 0, 0.04)`.
+    mode
+        "accurate" or "fast": how finely the field mapping is computed.
+    channels
+        Names or types that take part, as sources or to be repaired; by default all.
+
+    Examples
+    --------
+    >>> raw = erpxr.simulate(10).erp.mark_bad_channels("Cz").erp.interpolate_bad_channels()
+    >>> raw.channel[raw.interpolated].values.tolist(), bool(raw.bad_channel.any())
+    (['Cz'], False)
+    """
+    require_dims(da, "interpolate_bad_channels", "channel")
+    check_choice("mode", mode, _MODES)
+    labels, given = channels_of(da), _checked_origin(origin)
+    chosen = labels.mask(channels)
+    matrix, repaired = np.eye(len(labels)), np.zeros(len(labels), bool)
+    for kinds in (("eeg",), ("ecog",), _MEG):
+        members = chosen & np.isin(labels.types, kinds)
+        bad, good = members & labels.bad, members & ~labels.bad
+        if not bad.any():
+            continue
+        if not good.any():
+            raise ValueError(
+                f"cannot interpolate {listing(labels.names[bad])}: no channel of their type is "
+                "good. Drop them with .drop_sel(channel=[...])."
+            )
+        estimate = partial(_by_field_mapping, mode=mode) if kinds == _MEG else _by_splines
+        matrix[bad] = 0
+        matrix[np.ix_(bad, good)] = estimate(da, labels, bad, good, given)
+        repaired |= bad
+    if (left := chosen & labels.bad & ~repaired & np.isin(labels.types, BRAIN)).any():
+        warn(f"depth electrodes are not interpolated: {listing(labels.names[left])} stay bad.")
+    earlier = coordinate(da, "interpolated").values if "interpolated" in da.coords else False
+    coords = {
+        "bad_channel": labels.variable(labels.bad & ~repaired),
+        "interpolated": labels.variable(repaired | np.equal(earlier, True)),
+    }
+    values = mix(samples(da), in_own_units(matrix, labels, labels)) if repaired.any() else None
+    line = step("interpolate_bad_channels", names=labels.names[repaired].tolist(), origin=origin)
+    return relabel(da, values, line, coords=coords)
+
+
+def _checked_origin(origin: Sequence[float] | None) -> np.ndarray | None:
+    if origin is None:
+        return None
+    point = np.array([check_number("origin", value) for value in as_list(origin)])
+    if len(point) != 3 or np.abs(point).max() > 0.2:
+        raise ValueError(f"origin must be (x, y, z) in metres, within the head, not {origin!r}.")
+    return point
+
+
+def _fitted_centre(da: xr.DataArray, electrodes: np.ndarray) -> np.ndarray | None:
+    points = mne_info.info_of(da)["dig"] if mne_info.ATTR in da.attrs else None
+    shape = [point["r"] for point in points or [] if point["kind"] == _HEAD_SHAPE_POINT]
+    centre = head_centre(np.array(shape, np.float64).reshape(-1, 3))
+    return head_centre(electrodes[np.isfinite(electrodes).all(1)]) if centre is None else centre
+
+
+def _by_splines(
+    da: xr.DataArray, labels: Channels, bad: np.ndarray, good: np.ndarray, origin: np.ndarray | None
+) -> np.ndarray:
+    places = mne_info.positions_of(da)
+    placed = np.isfinite(places).all(1) & places.any(1)
+    if (lacking := (bad | good) & ~placed).any():
+        raise ValueError(
+            f"interpolation needs positions, but {listing(labels.names[lacking], 64)} "
+            "have none. Give them with .erp.set_montage(), or leave these out of channels=."
+        )
+    alike = placed & (labels.types == labels.types[bad][0])
+    centre = _fitted_centre(da, places[alike]) if origin is None else origin
+    if centre is None:
+        raise ValueError(
+            f"no head-sized sphere fits the positions of {listing(labels.names[alike])}: they are "
+            "too few, too flat or not in metres. Give its centre, as in origin=(0, 0, 0.04)."
+        )
+    return spline_weights(places[good] - centre, places[bad] - centre)
+
+
+def _by_field_mapping(
+    da: xr.DataArray,
+    labels: Channels,
+    bad: np.ndarray,
+    good: np.ndarray,
+    origin: np.ndarray | None,
+    mode: str,
+) -> np.ndarray:
+    info = _with_geometry(da, labels, bad | good)
+    if origin is None:
+        origin = _fitted_centre(da, mne_info.positions_of(da)[labels.types == "eeg"])
+    centre = _USUAL_CENTRE if origin is None else origin
+    # MNE keeps a sensor out of the estimate only if it is bad.
+    info["bads"] = [
+        info.ch_names[row] for row in np.flatnonzero(np.isin(labels.types, _MEG) & ~good)
+    ]
+    matrix, _, _ = effect_of(lambda trial: trial.interpolate_bads(mode=mode, origin=centre), info)
+    return matrix[np.ix_(bad, good)]
+
+
+def _with_geometry(da: xr.DataArray, labels: Channels, sensors: np.ndarray) -> Any:
+    info = mne_info.info_of(da)
+    oriented = [np.isfinite(own["loc"]).all() and own["loc"][3:].any() for own in info["chs"]]
+    if (lacking := sensors & ~np.array(oriented)).any():
+        raise ValueError(
+            f"the position and orientation of {listing(labels.names[lacking])} are unknown. MEG "
+            "geometry comes with the file, through erpxr.open or erpxr.from_mne."
+        )
+    return info

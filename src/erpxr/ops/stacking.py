@@ -1,0 +1,153 @@
+"""Add the channels of other arrays."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.engine.stack import stack_channels
+from erpxr.model import mne_info, passband, tables
+from erpxr.model.channels import channels_of, repeated
+from erpxr.model.checks import is_recording, listing
+from erpxr.model.epochs import per_epoch, stack_rows
+from erpxr.model.event_table import events_attr, events_of, is_bad_span, is_boundary
+from erpxr.model.history import step
+from erpxr.model.labels import coordinate, relabel, samples
+from erpxr.model.matching import matched, named_arrays
+from erpxr.ops.rejection import mark_bad_epochs
+
+__all__ = ["add_channels"]
+
+_PER_CHANNEL = ("channel", "ch_type", "unit", "bad_channel", "x", "y", "z", "interpolated")
+
+
+def add_channels(da: xr.DataArray, other: xr.DataArray | Iterable[xr.DataArray]) -> xr.DataArray:
+    """Append the channels of other arrays, lazily. Their other dimensions are matched by label.
+
+    The events and attributes are this array's, with the others' boundaries and bad spans. An epoch
+    that is marked in any array is marked. Bring recordings of several devices to one time axis
+    with `erpxr.align` first.
+
+    Parameters
+    ----------
+    other
+        An array or several. One without a `channel` label is a single channel, called by its name.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array([[5, 7], [1, 1]], 100, channels=["Fp1", "Cheek"])
+    >>> veog = (da.sel(channel="Fp1") - da.sel(channel="Cheek")).rename("VEOG")
+    >>> both = da.erp.add_channels(veog.erp.set_channel_types({"eeg": "eog"}))
+    >>> both.channel.values.tolist(), both.values[-1]
+    (['Fp1', 'Cheek', 'VEOG'], array([4., 6.]))
+    """
+    others = [other] if isinstance(other, xr.DataArray) else other
+    arrays = [da, *named_arrays(others, "add_channels").values()]
+    own = {n for a in arrays for n, v in a.coords.variables.items() if "channel" in v.dims}
+    per_channel = list(dict.fromkeys([*_PER_CHANNEL, *sorted(map(str, own))]))
+    table = stack_rows([_channel_table(array, per_channel) for array in arrays])
+    if twice := repeated(table["channel"]):
+        raise ValueError(
+            f"more than one array has {listing(twice)}. Use .erp.rename_channels() or "
+            ".erp.pick() first."
+        )
+    bare = {i: _without_channels(array, per_channel) for i, array in enumerate(arrays)}
+    pieces = matched(bare, free=["row"])
+    _check_conditions(pieces)
+    dims = ["channel" if dim == "row" else dim for dim in pieces[0].dims]
+    result = relabel(
+        pieces[0].rename(row="channel").assign_attrs(da.attrs),
+        stack_channels([xr.Variable(dims, samples(piece).data) for piece in pieces]),
+        step("add_channels", channels=table["channel"].tolist()[da.sizes.get("channel", 1) :]),
+        coords={name: ("channel", _column(column)) for name, column in table.items()},
+        attrs=_joint_attrs(arrays),
+    )
+    for piece in pieces[1:]:
+        if "epoch" in piece.dims and "bad_epoch" in piece.coords:
+            result = mark_bad_epochs(result, piece["bad_epoch"]).assign_attrs(result.attrs)
+    return result
+
+
+def _channel_table(array: xr.DataArray, names: Sequence[str]) -> pd.DataFrame:
+    if "channel" not in array.coords:
+        if "channel" in array.dims or array.name is None:
+            raise ValueError(
+                "an array has no channel names. Give them with .assign_coords(channel=[...]), or "
+                "name a single channel with .rename('VEOG')."
+            )
+        array = array.assign_coords(channel=str(array.name))
+    labels = channels_of(array)
+    columns = {name: coordinate(array, name) for name in names if name in array.coords}
+    columns |= labels.coords()
+    return pd.DataFrame(
+        {
+            name: np.broadcast_to(columns[name].values, len(labels))
+            for name in names
+            if name in columns and set(columns[name].dims) <= {"channel"}
+        }
+    )
+
+
+def _column(column: pd.Series) -> np.ndarray:
+    """Give a column as a coordinate; a flag that some arrays lack is false for them."""
+    if pd.api.types.infer_dtype(column, skipna=True) == "boolean":
+        return column.eq(True).to_numpy(bool)
+    return tables.as_coordinate(column)
+
+
+def _without_channels(array: xr.DataArray, per_channel: Sequence[str]) -> xr.DataArray:
+    """Leave only the labels in which the arrays must agree; `channel` becomes a bare `row`."""
+    bare = array.drop_vars(per_channel, errors="ignore").copy(deep=False)
+    bare.attrs = {}
+    if "channel" in bare.dims:
+        return bare.rename(channel="row")
+    return bare.expand_dims("row", axis=max(bare.ndim - 1, 0))
+
+
+def _check_conditions(pieces: Sequence[xr.DataArray]) -> None:
+    labelled = [piece for piece in pieces if "epoch" in piece.dims and "condition" in piece.coords]
+    for piece in labelled[1:]:
+        if (odd := per_epoch(piece, "condition") != per_epoch(labelled[0], "condition")).any():
+            raise ValueError(
+                f"the arrays do not hold the same trials: the conditions of the epochs "
+                f"{listing(piece.get_index('epoch')[odd])} differ. Cut them at the same events."
+            )
+
+
+def _joint_attrs(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
+    attrs: dict[str, Any] = {
+        name: None
+        for name, value in arrays[0].attrs.items()
+        if name in passband.UNKNOWN and any(a.attrs.get(name) != value for a in arrays)
+    }
+    paths = [path for array in arrays for path in str(array.attrs.get("source", "")).splitlines()]
+    attrs["source"] = "\n".join(dict.fromkeys(paths)) or None
+    if is_recording(arrays[0]):
+        events = own = events_of(arrays[0])
+        for theirs in map(events_of, arrays[1:]):
+            known = set(zip(events["onset"], events["duration"], events["label"], strict=True))
+            rows = zip(theirs["onset"], theirs["duration"], theirs["label"], strict=True)
+            new = np.array([row not in known for row in rows], bool)
+            events = stack_rows([events, theirs[new & (is_boundary(theirs) | is_bad_span(theirs))]])
+        if len(events) > len(own):
+            attrs |= events_attr(events)
+    return attrs | _joint_info(arrays)
+
+
+def _joint_info(arrays: Sequence[xr.DataArray]) -> dict[str, str]:
+    """Store an `Info` that describes the sensors of every array that came with one."""
+    described = [array for array in arrays if mne_info.ATTR in array.attrs]
+    if len(texts := {array.attrs[mne_info.ATTR] for array in described}) < 2:
+        return {mne_info.ATTR: texts.pop()} if texts else {}
+    infos = [mne_info.info_of(array) for array in described]
+    # The frame and compensation of the MEG sensors must be those that are kept.
+    infos.sort(key=lambda info: not {"mag", "grad"} & set(info.get_channel_types()))
+    projections = list(infos[0]["projs"])
+    projections += [p for info in infos[1:] for p in info["projs"] if p not in projections]
+    joint = dict(infos[0]) | {
+        "chs": [channel for info in infos for channel in info["chs"]],
+        "projs": projections,
+    }
+    return mne_info.info_attr(joint, **mne_info.notes_of(arrays[0]))
