@@ -1,26 +1,48 @@
 """Averages over epochs."""
 
+import inspect
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 import xarray as xr
 
-from erpxr.engine.moments import Statistic, by_group, count
+from erpxr.engine.moments import by_group, count
+from erpxr.engine.whole_groups import of_whole_groups
 from erpxr.model.checks import require_dims
-from erpxr.model.epochs import By, groups_of, usable
+from erpxr.model.epochs import By, Groups, groups_of, usable
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
+from erpxr.ops.weighting import Weights, epoch_weights
 
 __all__ = ["average", "standard_error"]
 
+Method = str | Callable[..., np.ndarray]
 
-def average(da: xr.DataArray, by: By = "condition") -> xr.DataArray:
+
+def average(
+    da: xr.DataArray, by: By = "condition", *, weights: Weights = None, method: Method = "mean"
+) -> xr.DataArray:
     """Average the epochs that are not marked; gives `(condition, channel, time)`, lazily.
 
-    Groups are sorted by label, and `n_epochs` counts each. One with no usable epoch is NaN.
+    Groups are sorted by label, and `n_epochs` counts each, whatever the weights. One with no usable
+    epoch is NaN. A mean takes one pass in flat memory. Other methods need all epochs at once, so
+    they hold 256 MiB of them at a time and read the data again for each such part.
 
     Parameters
     ----------
     by
         The per-epoch coordinate to group by, which names the new dimension. Several share the
         dimension `condition`; None pools all epochs.
+    weights
+        For the mean. "inverse_variance" is, for each epoch and channel, 1 over its variance in
+        time, or 0 if it is flat; a channel that is always flat is NaN. Otherwise the name of a
+        per-epoch coordinate, one number per epoch, or a DataArray, which is matched by label and
+        may also vary by channel. None may be negative.
+    method
+        "mean", "median", or a function that reduces a NumPy array's first axis. One with a
+        parameter `axis`, such as `np.nanmedian`, gets `axis=0` and any part of the other axes.
+        One without gets `(epoch, channel, time)` whole, as in MNE, so all must fit in memory.
 
     Examples
     --------
@@ -28,8 +50,45 @@ def average(da: xr.DataArray, by: By = "condition") -> xr.DataArray:
     >>> erps = epochs.erp.average()
     >>> erps.sel(condition="a").values, erps.n_epochs.values
     (array([[2., 2.]]), array([2, 1]))
+    >>> epochs.erp.average(None, method="median").values
+    array([[3., 3.]])
+    >>> epochs.erp.average(None, weights=[3, 0, 1]).values
+    array([[3., 3.]])
     """
-    return _over_epochs(da, "average", "mean", by)
+    require_dims(da, "average", "epoch")
+    groups, values = groups_of(da, by), samples(da)
+    if not callable(method) and not (isinstance(method, str) and method in ("mean", "median")):
+        raise ValueError(f"method must be 'mean', 'median' or a function, not {method!r}.")
+    if method == "mean":
+        result = by_group("mean", values, groups, epoch_weights(da, weights, values, groups))
+    elif weights is None:
+        result = _by_method(method, values, groups, usable(da))
+    else:
+        raise ValueError("weights apply only to method='mean'. Leave one of the two out.")
+    line = step("average", by=by, weights=weights, method=None if method == "mean" else method)
+    return _labelled(da, result, groups, line)
+
+
+def _by_method(
+    method: Method, values: xr.Variable, groups: Groups, good: xr.Variable
+) -> xr.Variable:
+    if not values.size:
+        return by_group("mean", values, groups, good)
+    if isinstance(method, str):
+        if values.dtype.kind == "c":
+            raise TypeError("complex values have no median. Take that of their abs(), or the mean.")
+        method = np.median
+    if _takes_axis(method):
+        return of_whole_groups(partial(method, axis=0), values, groups, good)
+    core = [dim for dim in ("channel", "frequency", "time") if dim in values.dims]
+    return of_whole_groups(method, values, groups, good, core=core)
+
+
+def _takes_axis(function: Callable[..., np.ndarray]) -> bool:
+    try:
+        return "axis" in inspect.signature(function).parameters
+    except ValueError:  # built-in functions may have no signature
+        return False
 
 
 def standard_error(da: xr.DataArray, by: By = "condition") -> xr.DataArray:
@@ -47,16 +106,12 @@ def standard_error(da: xr.DataArray, by: By = "condition") -> xr.DataArray:
     >>> erpxr.from_array([[[1, 1]], [[3, 5]]], 100).erp.standard_error().values
     array([[1., 2.]])
     """
-    return _over_epochs(da, "standard_error", "standard_error", by)
+    require_dims(da, "standard_error", "epoch")
+    groups = groups_of(da, by)
+    result = by_group("standard_error", samples(da), groups, usable(da))
+    return _labelled(da, result, groups, step("standard_error", by=by))
 
 
-def _over_epochs(da: xr.DataArray, operation: str, statistic: Statistic, by: By) -> xr.DataArray:
-    require_dims(da, operation, "epoch")
-    groups, good = groups_of(da, by), usable(da)
-    return relabel(
-        da,
-        by_group(statistic, samples(da), groups, good),
-        step(operation, by=by),
-        coords=groups.coords | {"n_epochs": count(groups, good)},
-        attrs={"events": None},
-    )
+def _labelled(da: xr.DataArray, result: xr.Variable, groups: Groups, line: str) -> xr.DataArray:
+    coords = groups.coords | {"n_epochs": count(groups, usable(da))}
+    return relabel(da, result, line, coords=coords, attrs={"events": None})

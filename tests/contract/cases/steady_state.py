@@ -5,6 +5,10 @@ def marked(da):
     return da.erp.mark_artifacts(absolute=33)
 
 
+def quietest(x):
+    return x[x.var((1, 2)).argmin()]
+
+
 def spectra():
     return epochs().erp.chain(2, 0, 0.5).erp.spectrum()
 
@@ -28,4 +32,21 @@ CASES = [
     ),
     Case("f_test", spectra, lambda da: da.erp.f_test([4, 20], n_side=5), keeps_width=False),
     Case("noise_bins", complex_spectra, lambda da: da.erp.noise_bins([4, 20], n_side=5)),
+    Case("average", epochs, lambda da: marked(da).erp.average(weights="inverse_variance")),
+    Case("average", epochs, lambda da: marked(da).erp.average(method="median")),
+    Case("average", epochs, lambda da: marked(da).erp.average(None, method=quietest)),
+    Case(
+        "response_test",
+        epochs,
+        lambda da: marked(da).erp.response_test([7.3, 20], 0, 0.5, by=None, weights="rt"),
+        keeps_width=False,
+    ),
+    Case(
+        "response_test",
+        epochs,
+        lambda da: da.erp.response_test(9, 0, 0.5, method="rayleigh", weights="inverse_variance"),
+        keeps_width=False,
+    ),
+    Case("residual_noise", epochs, lambda da: marked(da).erp.residual_noise(weights="rt")),
+    Case("fsp", epochs, lambda da: marked(da).erp.fsp(0, 0.5)),
 ]
