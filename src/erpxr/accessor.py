@@ -39,6 +39,9 @@ class ErpAccessor:
 
     mark_artifacts = _method(ops.mark_artifacts)
 
+    residual_noise = _method(ops.residual_noise)
+    fsp = _method(ops.fsp)
+
     average = _method(ops.average)
     standard_error = _method(ops.standard_error)
 
@@ -55,6 +58,8 @@ class ErpAccessor:
     contrast = _method(ops.contrast)
 
     psd = _method(ops.psd)
+
+    response_test = _method(ops.response_test)
 
     epoch = _method(ops.epoch)
 

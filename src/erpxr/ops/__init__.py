@@ -1,6 +1,7 @@
 """Every operation as a plain function, the DataArray first."""
 
 from erpxr.ops.artifacts import mark_artifacts
+from erpxr.ops.average_quality import fsp, residual_noise
 from erpxr.ops.averaging import average, standard_error
 from erpxr.ops.baselines import baseline
 from erpxr.ops.chaining import chain
@@ -8,6 +9,7 @@ from erpxr.ops.channels import mark_bad_channels, pick, rename_channels, set_cha
 from erpxr.ops.combining import contrast, grand_average
 from erpxr.ops.construction import from_array
 from erpxr.ops.densities import psd
+from erpxr.ops.detection import response_test
 from erpxr.ops.epoching import epoch
 from erpxr.ops.event_tables import events, find_events, set_events
 from erpxr.ops.filtering import filter
@@ -40,6 +42,7 @@ __all__ = [
     "filter",
     "find_events",
     "from_array",
+    "fsp",
     "grand_average",
     "interpolate_bad_channels",
     "mark_artifacts",
@@ -52,6 +55,8 @@ __all__ = [
     "rename_channels",
     "rereference",
     "resample",
+    "residual_noise",
+    "response_test",
     "set_channel_types",
     "set_events",
     "set_montage",
