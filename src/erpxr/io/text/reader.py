@@ -1,0 +1,226 @@
+"""Open a recording that is a table of text, with a row for each sample."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.io import assembly
+from erpxr.io.options import Options
+from erpxr.io.selection import Selected, select_channels
+from erpxr.io.text import timing, vocabulary
+from erpxr.io.text.clocks import Clock
+from erpxr.io.text.columns import Column, Role, clocks_of, describe
+from erpxr.io.text.gaps import ClockWatch, Placement
+from erpxr.io.text.layout import Layout, find_layout
+from erpxr.io.text.lines import TextFile
+from erpxr.io.text.markers import Markers
+from erpxr.io.text.preamble import declared
+from erpxr.io.text.samples import Samples
+from erpxr.io.text.scan import Scan, first_stamps, scan
+from erpxr.model.checks import as_list, check_choice, listing, warn
+from erpxr.model.time import TimeAxis
+
+_SMALLEST_MICROVOLTS = 0.5
+"""A recording that never reaches this is in a larger unit."""
+
+
+def read(path: Path, options: Options) -> xr.DataArray:
+    """Open a recording, passing over the file once to check and index it."""
+    check_choice("decimal", options.decimal, (None, ".", ","))
+    file = TextFile.of(path)
+    layout = find_layout(file, options)
+    stated = declared(layout.preamble, layout.names, layout.dialect.sep)
+    columns = describe(layout, stated)
+    timers = clocks_of(columns)
+    clocks, rates = _rates(file, layout, columns, timers, stated.rates, options.sfreq)
+    offered, selected = _select(path, options, columns, rates)
+    channels = [offered[row] for row in selected.rows]
+    markers = [offered[row] for row in selected.triggers]
+
+    lead = channels[0].position
+    timer, clock, mixed = timers[lead], clocks[lead], len(set(rates)) > 1
+    sfreq = options.sfreq or rates[lead]
+    counter = next((column for column in columns if column.role is Role.COUNTER), None)
+    counter = None if mixed else counter
+    watch = (timer, ClockWatch(clock)) if timer and clock else None
+    found = scan(file, layout, channels, markers, watch, counter)
+    # Slower channels fill only the top of their columns.
+    size = found.used if mixed else found.size
+    _check_rows(path, options, found, size)
+
+    gaps = timing.gaps_of(path, found, size, counted=bool(counter), width=len(columns))
+    placement = Placement.of(gaps, size)
+    length = size + int(placement.shifts[-1])
+    source = Samples(
+        file,
+        layout.dialect,
+        np.array(found.index, np.int64),
+        found.cut is not None,
+        placement,
+        tuple(channel.position for channel in channels),
+        selected.scales,
+        (len(channels), length),
+        options.float_type,
+    )
+    _check_timing(path, sfreq, channels, clocks, stated.rates)
+    if not (stated.rates and options.sfreq):
+        timing.check_against_stamps(path, sfreq, found, gaps, placement)
+
+    def runs(column: Column) -> Markers:
+        starts, texts = map(np.concatenate, zip(*found.runs[column.position], strict=True))
+        if rates[column.position] != rates[lead]:
+            return Markers(starts, texts, found.size, rates[column.position])
+        return Markers(placement(starts), texts, length, sfreq)
+
+    events = [
+        timing.gap_events(path, gaps, placement, sfreq),
+        *_marker_events(path, options, selected, [runs(marker) for marker in markers]),
+    ]
+    start = stated.start_time or timing.start_time(clock, dated=bool(timer and timer.is_text))
+    first = timing.first_sample(clock, sfreq)
+    events = [table.assign(onset=table["onset"] + first / sfreq) for table in events]
+    da = assembly.recording(path, source, selected, sfreq, events, start_time=start)
+    return da.assign_coords(TimeAxis(first, length, sfreq).coords()) if first else da
+
+
+def _rates(
+    file: TextFile,
+    layout: Layout,
+    columns: list[Column],
+    timers: list[Column | None],
+    stated: list[float],
+    sfreq: float | None,
+) -> tuple[list[Clock | None], list[float]]:
+    """Give each column's clock and rate. `sfreq` stands in only where the file shows no rate."""
+    distinct = list(dict.fromkeys(timer for timer in timers if timer))
+    stamps = first_stamps(file, layout, distinct)
+    settled: dict[tuple[Column | None, float | None], tuple[Clock | None, float]] = {}
+    # A column without a rate of its own, such as a clock, has that of the next with one.
+    own = pd.Series([column.rate for column in columns], dtype=float).bfill().ffill()
+    keys = [(t, None if math.isnan(rate) else rate) for t, rate in zip(timers, own, strict=True)]
+    for timer, rate in dict.fromkeys(keys):
+        clock = None
+        if timer:
+            scale = 1.0 if timer.is_text else vocabulary.seconds_in(timer.unit or timer.name)
+            hint = rate or sfreq or next(iter(stated), None)
+            clock = Clock.of(stamps[timer.position], scale, hint, wall=timer.is_text)
+        known = rate or timing.declared_rate(stated, clock)
+        if not known and sfreq and not (len(distinct) > 1 and clock and clock.jitter is None):
+            known = sfreq
+        settled[timer, rate] = clock, known or timing.rate_of_stamps(file.path, clock, stated)
+    rates = [settled[key][1] for key in keys]
+    # Clocks of one rate may differ in the last digits that their stamps give.
+    alike = {a: next(b for b in set(rates) if math.isclose(a, b, rel_tol=1e-6)) for a in set(rates)}
+    return [settled[key][0] for key in keys], [alike[rate] for rate in rates]
+
+
+def _select(
+    path: Path, options: Options, columns: list[Column], rates: list[float]
+) -> tuple[list[Column], Selected]:
+    """Choose among signals, markers, and the other columns that are asked for by name or place."""
+    headings = {column.heading: column.name for column in columns if column.heading}
+    headings |= {column.name: column.name for column in columns}
+
+    def resolved(what: str, key: Any) -> Any:
+        if isinstance(key, int) and not isinstance(key, bool):
+            if not -len(columns) <= key < len(columns):
+                raise ValueError(
+                    f"{what}: {path} has no column at position {key}; its {len(columns)} columns "
+                    "count from 0."
+                )
+            return columns[key]
+        return headings.get(key, key) if isinstance(key, str) else key
+
+    wanted = [resolved("channels", key) for key in as_list(options.channels)]
+    trigger = resolved("trigger", options.trigger)
+    asked = {key for key in (*wanted, trigger) if isinstance(key, str | Column)}
+    kept = (Role.SIGNAL,) if options.trigger is False else (Role.SIGNAL, Role.MARKER)
+    offered = [
+        column
+        for column in columns
+        if column.role in kept
+        or (column.role is Role.MARKER and not column.is_text)
+        or {column, column.name} & asked
+    ]
+    words = [c.name for c in columns if c.role is Role.WORDS and c not in offered]
+    if not any(column.role is not Role.MARKER for column in offered) and options.channels is None:
+        raise ValueError(
+            f"{path} has no column of samples; its columns are "
+            f"{listing(column.name for column in columns)}. If it is a table of events, use "
+            "erpxr.read_events; otherwise name the columns to read with channels=."
+        )
+    if words and options.channels is None:
+        warn(
+            f"{path} has text in {listing(words)}, which is left out. Name such a column with "
+            "trigger= to make events of it, or the others with channels=."
+        )
+
+    def placed(key: Any) -> Any:
+        return offered.index(key) if isinstance(key, Column) else key
+
+    chosen = None if options.channels is None else [placed(key) for key in wanted]
+    selected = select_channels(
+        path,
+        replace(options, channels=chosen, trigger=placed(trigger)),
+        [column.name for column in offered],
+        [column.unit for column in offered],
+        types=[column.ch_type for column in offered],
+        rates=[rates[column.position] for column in offered],
+    )
+    if options.channels is None:
+        # A marker column that is not the trigger stays in the array only if it holds numbers.
+        rows = [row for row in selected.rows if not offered[row].is_text]
+        selected = replace(selected, rows=rows or selected.rows)
+    return offered, selected
+
+
+def _check_rows(path: Path, options: Options, found: Scan, size: int) -> None:
+    if not size:
+        raise ValueError(f"{path} has no complete row of samples. Export it again.")
+    if found.cut is not None:
+        warn(f"{path} ends in the middle of line {found.cut}, which is left out.")
+    if options.unit is None and 0 < found.largest < _SMALLEST_MICROVOLTS:
+        warn(
+            f"{path} states no unit and is read as microvolts, but its values stay within "
+            f"±{found.largest:.3g}. If they are volts or millivolts, give unit='V' or unit='mV'."
+        )
+
+
+def _check_timing(
+    path: Path,
+    sfreq: float,
+    channels: list[Column],
+    clocks: list[Clock | None],
+    stated: list[float],
+) -> None:
+    own = [channels[0].rate] if channels[0].rate else stated
+    if own and not any(math.isclose(rate, sfreq, rel_tol=1e-4) for rate in own):
+        warn(f"{path} states a rate of {own[0]:.10g} Hz, but is read at sfreq={sfreq:g}.")
+    starts = [c.first * c.scale for channel in channels if (c := clocks[channel.position])]
+    if starts and (max(starts) - min(starts)) * sfreq > 0.5:
+        raise ValueError(
+            f"the channels of {path} have time columns that start from {min(starts):g} to "
+            f"{max(starts):g} s. Open them apart with channels=, and join them with erpxr.align."
+        )
+
+
+def _marker_events(
+    path: Path, options: Options, selected: Selected, columns: list[Markers]
+) -> list[pd.DataFrame]:
+    tables = []
+    for row, markers in zip(selected.triggers, columns, strict=True):
+        name = str(selected.listed.names[row])
+        if markers.are_codes:
+            alone = replace(selected, triggers=[row])
+            values = {row: (markers.codes(), markers.sfreq)}
+            found = assembly.events_of_triggers(path, options, alone, values.__getitem__)
+        else:
+            options.refuse(path, f"its column {name!r} holds labels", "trigger_mask")
+            found = [markers.events()]
+        tables += [table.assign(trigger=name) if len(columns) > 1 else table for table in found]
+    return tables

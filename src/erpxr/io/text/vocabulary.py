@@ -1,0 +1,135 @@
+"""What the names of columns mean."""
+
+import re
+
+from erpxr.io.text import cells as cell
+from erpxr.model.units import is_voltage, spell
+
+_SECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "usec", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+}
+_OTHER_UNITS = re.compile(
+    r"[fpnumk]?(?:t|t/c?m|s|a|pa|n|nm|m|g|ohms?|hz)|%|°[cf]?|deg ?[cf]?|rad|(?:°|deg|rad)/s(?:ec)?"
+    r"|dps|m/s(?:\^?2|²)?|cm|kg|bpm|mmhg|db|a\.?u\.?|counts?|adc|lsb|bits?|raw|uv(?:\^2|²|/c?m.*)"
+)
+_CLOCK = re.compile(
+    r"(?:(?:unix|lsl|local|system|device|host|original|elapsed|relative|rel|absolute|abs|utc|date"
+    r"|sample|epoch|real|pc) ?)*(?:time(?: ?stamps?)?s?|clock|zeit|temps|tiempo|tempo|tijd)"
+    r"(?: ?(?:formatted|unix|utc|lsl|series|elapsed|\d+))?|t|ts|date|datum|elapsed|x value"
+    r"|.* time series"
+)
+_COUNTER = re.compile(
+    r"(?:(?:sample|packet|package|frame|row|eeg) ?)?(?:index|idx|counter|count|number|num|no|nr"
+    r"|id|#)|(?:sub ?)?frames?|samples?|packets?|rows?|n|cnt|n? ?seq(?:uence)?(?: number)?"
+    r"|unnamed 0"
+)
+_MARKER = re.compile(
+    r"(?:event |stim )?(?:markers?|trig(?:ger)?s?|events?|stim(?:ulus)?|sti|status|annotations?"
+    r"|comments?)(?: ?(?:channel|codes?|id|value|label|name|type))?(?: ?\d+)?"
+)
+_ELECTRODE = re.compile(
+    r"(?:raw )?(?:fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(?:z|\d\d?h?)|.*\b(?:eeg|exg|[vh]?eog)"
+    r"(?:\d|\b).*"
+)
+_OTHER_SENSOR = re.compile(
+    r"\b(?:acc(?:el\w*)?|gyro?\w*|magnet\w*|imu|digital|analog|battery|other|ppg|spo2|temp\w*|eda"
+    r"|gsr|resp\w*|force|torque|angle|quality|cq|hsi|impedance|interpolated|headbandon|validation"
+    r"|delta|theta|alpha|beta|gamma|photo\w*|light|audio|aux ?[xyz])(?:[xyz]|\d+)?\b"
+)
+_BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+_SUFFIXED = re.compile(r"(.*?[^\s_/,])(?:\s+in\s+|[\s_/,]+)([^\s_/,]+)")
+
+
+def _words(name: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+|#", name.lower()))
+
+
+def seconds_in(unit: str) -> float | None:
+    """Give the length of a unit of time; None for any other unit."""
+    return None if unit in ("uS", "µS", "μS", "mS", "nS") else _SECONDS.get(spell(unit).lower())
+
+
+def is_unit(text: str) -> bool:
+    """Tell whether text is a unit that recordings have."""
+    plain = spell(text).lower()
+    return is_voltage(text) or plain in _SECONDS or _OTHER_UNITS.fullmatch(plain) is not None
+
+
+def pace(text: str) -> float | None:
+    """Read a rate such as "2 kHz", or an interval such as "0.5 ms", as Hz."""
+    match = re.fullmatch(r"([\d.,]+(?:e[-+]?\d+)?) ?(\w+)", text, re.IGNORECASE)
+    if not match or not cell.is_number(match[1]) or not 1e-9 < cell.to_number(match[1]) < 1e9:
+        return None
+    if seconds := seconds_in(match[2]):
+        return 1 / (cell.to_number(match[1]) * seconds)
+    scale = {"hz": 1, "khz": 1000}.get(match[2].lower())
+    return scale and cell.to_number(match[1]) * scale
+
+
+def name_and_unit(heading: str) -> tuple[str, str]:
+    """Split a heading such as "Cz (µV)", "X[s]" or "EMG_mV"; the unit is empty if it has none."""
+    if len(heading) > 500:
+        return heading, ""
+    if match := _BRACKETED.fullmatch(heading):
+        unit = (match[2] or match[3] or "").strip()
+        if is_unit(unit) or (match[3] and not re.search(r"^\W*\d", unit)):
+            return match[1].rstrip(" _"), unit
+    elif match := _SUFFIXED.fullmatch(heading):
+        # A last "v" or "V" may well stand for "vertical".
+        volts = is_voltage(match[2]) and (len(match[2]) > 1 or "eog" not in match[1].lower())
+        if volts or (seconds_in(match[2]) and is_clock(match[1])):
+            return match[1], match[2]
+    return heading, ""
+
+
+def is_clock(heading: str, unit: str = "") -> bool:
+    """Tell whether a column holds times."""
+    if match := _BRACKETED.fullmatch(heading[:500]):
+        heading, unit = match[1], unit or match[2] or match[3] or ""
+    words = _words(heading[:500])
+    if _CLOCK.fullmatch(words):
+        return not is_voltage(unit)
+    return (words in _SECONDS and words != "s") or (words in ("x", "") and bool(seconds_in(unit)))
+
+
+def is_counter(name: str) -> bool:
+    """Tell whether a column numbers the rows."""
+    return _COUNTER.fullmatch(_words(name)) is not None
+
+
+def is_marker(name: str) -> bool:
+    """Tell whether a column holds event codes or labels."""
+    return _MARKER.fullmatch(_words(name)) is not None
+
+
+def is_filler(name: str) -> bool:
+    """Tell whether a column's name says that it holds nothing."""
+    return _words(name) in ("not used", "unused", "reserved")
+
+
+def is_electrode(name: str) -> bool:
+    """Tell whether a name is that of an EEG or EOG electrode."""
+    return _ELECTRODE.fullmatch(_words(name[:500])) is not None
+
+
+def is_other_sensor(name: str) -> bool:
+    """Tell whether a name shows that the column holds something other than an electrode's volts."""
+    return _OTHER_SENSOR.search(_words(name)) is not None
+
+
+def body_signal(name: str) -> str | None:
+    """Find the word EMG, ECG or EOG in a name such as "Sensor 2: EMG 2", as a channel type."""
+    match = re.search(r"\b(?:s?(emg)|(e[ck]g)|[vh]?(eog))\d*\b", _words(name))
+    return match and (match[1] or match[2] or match[3]).replace("k", "c")
+
+
+def is_familiar(heading: str) -> bool:
+    """Tell whether text is surely the name of a column."""
+    name, unit = name_and_unit(heading)
+    numbered = re.fullmatch(r"ch(?:an(?:nel)?)?_?\d+|emg\d*", name, re.IGNORECASE)
+    electrode = is_electrode(name) and " " not in name and name.lower() != "eeg"
+    return bool(unit or numbered) or is_clock(name) or electrode
