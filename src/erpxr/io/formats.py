@@ -13,6 +13,8 @@ from erpxr.io.edf import reader as edf
 from erpxr.io.edf.header import is_edf
 from erpxr.io.eeglab import reader as eeglab
 from erpxr.io.options import Options
+from erpxr.io.text import reader as text
+from erpxr.io.text.lines import is_text
 from erpxr.model.checks import listing, suggest
 
 Read = Callable[[Path, Options], xr.DataArray]
@@ -24,6 +26,7 @@ _BY_SUFFIX: dict[str, Read] = {
     ".vhdr": brainvision.read,
     ".nc": netcdf.read,
     ".zarr": zarr.read,
+    **dict.fromkeys([".csv", ".tsv", ".txt"], text.read),
 }
 _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -63,6 +66,8 @@ def _by_content(path: Path) -> Read:
         return brainvision.read
     if head.startswith(_NETCDF_STARTS):
         return netcdf.read
+    if is_text(head):
+        return text.read
     raise ValueError(
         f"{path} is not in a format that erpxr reads: it starts with {head[:8]!r}. The suffixes "
         f"known are {listing(_BY_SUFFIX, 60)}. Convert it, or load it and use erpxr.from_array."

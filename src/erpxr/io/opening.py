@@ -14,6 +14,7 @@ from erpxr.io import formats
 from erpxr.io.bids import read_channels, sidecar, with_events
 from erpxr.io.files import PathLike, absolute
 from erpxr.io.options import Options
+from erpxr.io.text import reader as text
 from erpxr.model import history
 from erpxr.model.channels import PerChannel
 from erpxr.model.checks import as_list, check_count, check_number, is_recording, listing
@@ -110,7 +111,8 @@ def open(
         skiprows=None if skiprows is None else check_count("skiprows", skiprows, minimum=0),
     )
     path, read = formats.find(path)
-    options.refuse(path, "it is not a text file", "sep", "decimal", "skiprows")
+    if read is not text.read:
+        options.refuse(path, "it is not a text file", "sep", "decimal", "skiprows")
     with_tables = bids and read not in formats.SAVED
     da = _with_tables(path, read, options) if with_tables else read(path, options)
     return _chunked(da, chunks)

@@ -12,7 +12,7 @@ import erpxr
 )
 def test_muse(recordings, run):
     table = pd.read_csv(recordings / run)
-    with pytest.raises(ValueError, match=r"about 25[56]\.\d+ Hz.*sfreq=256\."):
+    with pytest.raises(ValueError, match=r"about (255\.9|256(\.0| )).*sfreq=256\."):
         erpxr.open(recordings / run)
     raw = erpxr.open(recordings / run, sfreq=256)
     assert raw.channel.values.tolist() == ["TP9", "AF7", "AF8", "TP10", "Right AUX"]
