@@ -55,6 +55,19 @@ def test_a_peak_is_drawn_where_its_sensor_is(raw):
     assert row == pytest.approx(image.shape[0] / 2, rel=0.15)
 
 
+def test_mne_projections_are_matched_by_name(raw, mapped):
+    data = {"nrow": 1, "ncol": 4, "row_names": None, "col_names": ["Pz", "C4", "Fz", "C3"]}
+    blink = mne.Projection(data=data | {"data": np.array([[1.0, 2, 3, 4]])}, desc="blink")
+    assert raw.erp.plot_topomap(vectors=[blink]).get_title() == "blink"
+    assert mapped[0].tolist() == [3, 4, 2, 1]  # Fz, C3, C4, Pz
+
+
+def test_a_few_frequencies_get_a_map_each(erps, mapped):
+    power = erps[0].erp.spectrum().sel(frequency=[10, 20], method="nearest")
+    power.erp.plot_topomap()
+    np.testing.assert_array_equal(mapped, power[:-1].T)
+
+
 def test_a_band_holds_the_mean_density(raw, mapped):
     ax = raw.erp.plot_topomap(bands={"alpha": (8, 13)})
     hertz, density = scipy.signal.welch(raw.values[:-1], 100, "hamming", 2048, 0)

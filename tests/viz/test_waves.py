@@ -93,6 +93,11 @@ def test_names_show_as_typed(layout):
     assert dict(plt.rcParams) == settings
 
 
+def test_a_letter_that_the_usual_font_lacks_comes_from_another():
+    name = "\N{MATHEMATICAL BOLD FRAKTUR CAPITAL A}"
+    assert name in words(erpxr.from_array(np.ones(9), 10, channels=name).erp.plot())
+
+
 def test_given_axes_are_used(erps):
     figure, (left, right, alone) = plt.subplots(1, 3)
     assert erps.erp.plot(["Cz", "Pz"], ax=[left, right]) is left

@@ -70,6 +70,7 @@ def plot_image(
     >>> epochs.erp.plot_image("Pz", sort_by="condition").get_ylabel()
     'Epochs by condition'
     """
+    da = selection.modulus(da)
     selection.check_drawable(da, "plot_image", "time")
     time_axis(da)
     da = selection.select_channels(selection.select_times(da, tmin, tmax), channels)

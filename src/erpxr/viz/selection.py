@@ -92,6 +92,13 @@ def has_few_channels(da: xr.DataArray, ax: Any) -> bool:
     return count == np.size(ax) or (count <= FEW_CHANNELS and not is_one_axes(ax))
 
 
+def modulus(da: xr.DataArray) -> xr.DataArray:
+    """Turn a complex spectrum into amplitudes, and leave anything else as it is."""
+    if "frequency" not in da.dims or da.dtype.kind != "c":
+        return da
+    return da.copy(deep=False, data=abs(da.data))
+
+
 def check_drawable(da: xr.DataArray, operation: str, *dims: str) -> None:
     """Refuse an array that lacks a dimension, is empty or is complex."""
     require_dims(da, operation, *dims)

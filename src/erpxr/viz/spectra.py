@@ -137,7 +137,7 @@ def mean_spectrum(da: xr.DataArray, operation: str, by: By = "condition") -> xr.
     """Give real values by frequency, lazily: the density of samples, and the mean over epochs."""
     _check(da, operation)
     da = da if "frequency" in da.dims else psd(da)
-    da = _modulus(da)
+    da = selection.modulus(da)
     return average(da, by) if "epoch" in da.dims else da
 
 
@@ -152,10 +152,6 @@ def testable_spectrum(da: xr.DataArray, operation: str) -> xr.DataArray:
     da = average(da) if "epoch" in da.dims else da
     selection.check_size(da, operation)
     return da if "frequency" in da.dims else spectrum(da)
-
-
-def _modulus(da: xr.DataArray) -> xr.DataArray:
-    return da.copy(deep=False, data=abs(da.data)) if da.dtype.kind == "c" else da
 
 
 def in_band(da: xr.DataArray, fmin: float | None, fmax: float | None) -> xr.DataArray:
@@ -193,14 +189,16 @@ def draw_spectrum(
     db: bool = True,
     result: xr.Dataset | None = None,
 ) -> Axes:
-    """Draw a spectrum. One to be tested must be in memory, and may come with its result."""
+    """Draw a spectrum. One to be tested is in memory, and may come with its result."""
     if test:
         result = f_test(da, test.frequencies, **test.options) if result is None else result
         ends = np.array([result[name] for name in ("noise_low", "bin_frequency", "noise_high")])
         margin = 0.15 * np.ptp(ends)
         if fmin is None and fmax is None:
             fmin, fmax = (low if (low := ends.min() - margin) > 0 else None), ends.max() + margin
-    series = selection.load(in_band(_modulus(da), fmin, fmax), "plot_spectrum", "frequency")
+    series = selection.load(
+        in_band(selection.modulus(da), fmin, fmax), "plot_spectrum", "frequency"
+    )
     series, labels = scaled(series, da, db)
     draw = lines.by_channel if layout == "panels" else lines.butterfly
     where, entries, cells = draw(series, ax, style.FREQUENCY, labels)

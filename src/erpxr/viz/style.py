@@ -24,6 +24,7 @@ DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 TIME, FREQUENCY = "Time (s)", "Frequency (Hz)"
 
 _QUANTITIES = {"rad": "Phase", "s": "Latency", "dB": "Level", "": "Value"}
+ROW_NAME_WIDTH = 30
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -100,9 +101,10 @@ def set_labels(ax: Axes, *, x: str = "", y: str = "", title: str = "") -> None:
 
 def name_rows(ax: Axes, positions: Iterable[float], names: Sequence[Any]) -> None:
     """Name places on the y axis; every second, third... one if there is no room for all."""
-    step = int(len(names) / (8 * ax.bbox.height / ax.figure.dpi)) + 1
-    shown = [wrapped(name_of(name), 30) for name in names[::step]]
-    ax.set_yticks(list(positions)[::step], shown, fontsize="small" if len(names) < 20 else 7)
+    shown = [wrapped(name_of(name), ROW_NAME_WIDTH) for name in names]
+    lines = max(name.count("\n") + 1 for name in shown)
+    step = int(lines * len(names) / (8 * ax.bbox.height / ax.figure.dpi)) + 1
+    ax.set_yticks(list(positions)[::step], shown[::step], fontsize=8 if len(names) < 20 else 7)
     for label in ax.get_yticklabels():
         as_typed(label)
 

@@ -65,6 +65,7 @@ def plot_topo(
     >>> [text.get_text() for text in ax.texts]
     ['Fz', 'Cz', 'Pz']
     """
+    da = selection.modulus(da)
     selection.check_drawable(da, "plot_topo", "channel")
     if kind is None:
         kind = (

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from erpxr.model.channels import Selection
-from erpxr.model.checks import as_list, check_number, import_extra
+from erpxr.model.channels import Selection, channels_of
+from erpxr.model.checks import as_list, check_number, import_extra, listing, suggest
 from erpxr.model.labels import relabel, samples
 from erpxr.model.time import time_axis
 from erpxr.ops.averaging import average
@@ -26,6 +27,7 @@ __all__ = ["plot_topomap"]
 _BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 _HEAD_RADIUS = 0.095
 _FEWEST_SENSORS = 3
+_FEW_FREQUENCIES = 8
 
 Maps = list[tuple[str, xr.Variable]]
 """Titles, each with a lazy value per channel."""
@@ -56,9 +58,10 @@ def plot_topomap(
     bands
         Bands in Hz by name, such as `{"alpha": (8, 13)}`, in place of `times`. A map is the mean
         of the spectrum, or of the power density of samples, and each band has its own scale. A
-        spectrum is by default drawn from delta to gamma.
+        spectrum is by default drawn from delta to gamma, or one by one if it has few frequencies.
     vectors
-        Projection vectors, as for `project`, to draw in place of the data.
+        Patterns to draw in place of the data: MNE's projections, a mapping from names to values,
+        a DataArray along `channel`, or an array `(pattern, channel)`.
     channels
         Names or types in one unit; by default the good brain channels of the commonest type.
     limits
@@ -78,6 +81,7 @@ def plot_topomap(
     target (n = 11)
     0.3 to 0.5 s
     """
+    da = selection.modulus(da)
     selection.check_drawable(da, "plot_topomap", "channel")
     over_time = times is not None or span is not None
     if over_time + (bands is not None) + (vectors is not None) > 1:
@@ -123,21 +127,35 @@ def plot_topomap(
 
 
 def _as_array(da: xr.DataArray, vectors: Any) -> xr.DataArray:
-    """Label vectors with the channels of `da`."""
-    weights = np.atleast_2d(np.asarray(vectors, np.float64))
-    if isinstance(vectors, xr.DataArray):
-        weights = np.atleast_2d(
-            vectors.reindex(channel=da["channel"].values).transpose(..., "channel")
-        )
-    if weights.shape[1:] != (da.sizes["channel"],):
-        raise ValueError(
-            f"vectors must have a weight for each of {da.sizes['channel']} channels, but have the "
-            f"shape {weights.shape}."
-        )
-    kept = [name for name, own in da.coords.items() if own.dims == ("channel",)]
-    return xr.DataArray(
-        weights, {name: da.coords.variables[name] for name in kept}, ("vector", "channel")
-    )
+    """Label projection vectors with the channels of `da`."""
+    own = channels_of(da).names.tolist()
+    items = list(vectors) if isinstance(vectors, list | tuple) else [vectors]
+    if items and all(isinstance(item, Mapping) and "explained_var" in item for item in items):
+        parts = [(p["desc"], p["data"]["col_names"], p["data"]["data"]) for p in items]
+    elif isinstance(vectors, xr.DataArray) and "channel" in vectors.indexes:
+        parts = [("", vectors["channel"].values, vectors.transpose(..., "channel").values)]
+    elif isinstance(vectors, Mapping):
+        parts = [("", list(vectors), np.transpose(list(vectors.values())))]
+    else:
+        parts = [("", own, vectors)]
+    tables = []
+    for title, names, values in parts:
+        weights = np.atleast_2d(values)
+        if weights.dtype.kind not in "fiub" or weights.shape[1:] != (len(names),):
+            raise ValueError(
+                f"vectors must be MNE projections or numbers for {len(names)} channels, but they "
+                f"are {weights.dtype} of shape {np.shape(values)}."
+            )
+        if set(names).isdisjoint(own):
+            raise ValueError(f"vectors: no channel named {listing(names)}. {suggest(names, own)}")
+        titles = [title or f"vector {number}" for number in range(len(weights))]
+        tables.append(pd.DataFrame(weights, titles, names, dtype=float))
+    table = pd.concat(tables).reindex(columns=own)
+    labels = {name: v for name, v in da.coords.variables.items() if v.dims == ("channel",)}
+    labels["vector"] = xr.Variable("vector", np.array(table.index, str))
+    array = xr.DataArray(table.to_numpy(), labels, ("vector", "channel"))
+    # A few channels named in a mapping are a pattern that is 0 elsewhere.
+    return array.dropna("channel", how="all") if parts[0][0] else array.fillna(0)
 
 
 def _at_times(da: xr.DataArray, times: Any, span: float | None) -> Maps:
@@ -168,6 +186,8 @@ def _at_times(da: xr.DataArray, times: Any, span: float | None) -> Maps:
 
 def _in_bands(da: xr.DataArray, bands: Mapping[str, tuple[float, float]] | None) -> Maps:
     frequency = da["frequency"].values
+    if bands is None and len(frequency) <= _FEW_FREQUENCIES:
+        return [(f"{f:g} Hz", samples(da).isel(frequency=i)) for i, f in enumerate(frequency)]
     if bands is None:
         bands = {
             name: (low, high)
@@ -211,6 +231,8 @@ def _draw_map(
         scalp.draw_head(ax, 1)
         ax.text(0, 0, "no data", ha="center", va="center")
     else:
+        # MNE cannot triangulate sensors that lie exactly on one circle.
+        points = points + np.random.default_rng(0).normal(0, 1e-6, points.shape)
         image, contours = mne.viz.plot_topomap(
             values[known].astype(np.float64),
             _HEAD_RADIUS * points[known],

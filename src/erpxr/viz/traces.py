@@ -28,7 +28,8 @@ def stacked(series: Series, ax: Any, scale: Scale) -> tuple[Panels, Entries]:
     """Draw each channel about its own median; several series go side by side."""
     count, values = len(series.channels), _centred(series.values)
     distances = spacing(series, scale)
-    where = panels(ax, size=(9.5, float(np.clip(0.9 + 0.2 * count, 2.6, 14))))
+    lines = math.ceil(max(map(len, series.channel_names)) / style.ROW_NAME_WIDTH) or 1
+    where = panels(ax, size=(9.5, float(np.clip(0.9 + 0.2 * lines * count, 2.6, 14))))
     panel, several = where.axes[0], series.dim is not None
     # The axis is inverted, so that the first channel is on top and positive is still up.
     waves = np.arange(count)[:, None] - values / distances[:, None]

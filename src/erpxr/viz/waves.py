@@ -75,6 +75,8 @@ def plot(
     'Amplitude (µV)'
     >>> ax.figure.savefig("erps.png")
     """
+    if "frequency" in da.dims and "time" not in da.dims:
+        raise ValueError("plot draws samples over time. Draw a spectrum with .erp.plot_spectrum().")
     selection.check_drawable(da, "plot", "time")
     time_axis(da)
     dim = selection.series_dim(da, "plot", "time")
