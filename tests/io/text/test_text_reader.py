@@ -117,7 +117,7 @@ def test_every_way_of_saving_gives_the_same_array(opened, blocks, form):
     np.testing.assert_array_equal(raw.time, np.arange(60) / 250)
     assert raw.channel.values.tolist() == ["Cz", "Pz"]
     assert (raw.attrs["units"], set(raw.ch_type.values)) == ("uV", {"eeg"})
-    assert events_in(raw) == [(10, 1, "1"), (40, 1, "2")]
+    assert events_in(raw) == [(10, 0, "1"), (40, 0, "2")]
 
 
 @pytest.mark.parametrize("title", ["", "Trial 7\n", "# a b c d\n", "Date: 1, 2, 3, 4\n"])
@@ -291,7 +291,7 @@ class TestLostSamples:
         with pytest.warns(UserWarning, match="rec.csv has lost 2 samples"):
             raw = opened(text, sfreq=250)
         np.testing.assert_array_equal(raw.values, [[1, 2, 3, 4, np.nan, np.nan, 5]])
-        assert events_in(raw) == [(4, 2, "BAD_ACQ_SKIP"), (6, 1, "9")]
+        assert events_in(raw) == [(4, 2, "BAD_ACQ_SKIP"), (6, 0, "9")]
 
     @pytest.mark.parametrize(
         ("name", "stamps"),
@@ -390,12 +390,12 @@ class TestColumns:
     def test_triggers_can_be_kept_or_masked(self, opened):
         raw = opened(CLEAN, trigger=False)
         assert (raw.sel(channel="Marker").values.tolist(), events_in(raw)) == (list(CODES), [])
-        assert events_in(opened(CLEAN, trigger_mask=2)) == [(40, 1, "2")]
+        assert events_in(opened(CLEAN, trigger_mask=2)) == [(40, 0, "2")]
 
     def test_labels_as_markers(self, opened, blocks):
         labels = ["0"] * 20 + ["NA", '"a, b"', "7", "'=1+1", "Bär"] + ["rest"] * 30 + [""] * 5
         expected = [
-            (20 + i, 1, label) for i, label in enumerate(["NA", "a, b", "7", "=1+1", "Bär"])
+            (20 + i, 0, label) for i, label in enumerate(["NA", "a, b", "7", "=1+1", "Bär"])
         ]
         expected.append((25, 30, "rest"))
         assert events_in(opened(table("Cz,event", VALUES[0], labels), sfreq=250)) == expected
@@ -403,6 +403,20 @@ class TestColumns:
         assert events_in(opened(text, sfreq=250, trigger="phase")) == expected
         with pytest.warns(UserWarning, match="text in 'phase', which is left out"):
             assert opened(text, sfreq=250).channel.values.tolist() == ["Cz"]
+
+    def test_markers_with_codes_and_durations(self, opened):
+        text = "Cz,marker,marker_code,marker_duration\n1,,,\n2,a,3,0\n3,a,3,0\n4,0|b,0|,0.5|2\n"
+        raw = opened(text, sfreq=10)
+        assert raw.channel.values.tolist() == ["Cz"]
+        assert events_in(raw) == [(1, 0, "a"), (2, 0, "a"), (3, 5, "0"), (3, 20, "b")]
+        assert raw.erp.events["code"].fillna(-1).tolist() == [3, 3, 0, -1]
+        with pytest.raises(ValueError, match="rec.csv.*'marker_duration'.*'soon'"):
+            opened(text.replace("0.5|2", "soon"), sfreq=10)
+
+    def test_a_bids_table_gives_the_unit(self, tmp_path):
+        (tmp_path / "sub-1_channels.tsv").write_text("name\ttype\tunits\nCz\tEEG\tmV\n")
+        (tmp_path / "sub-1_eeg.csv").write_text("Cz\n1\n2\n")
+        assert erpxr.open(tmp_path / "sub-1_eeg.csv", sfreq=1).values.tolist() == [[1e3, 2e3]]
 
     def test_each_group_has_its_own_clock(self, opened):
         slow = [[*column, *[""] * 45] for column in (np.arange(15) / 250, VALUES[1, :15])]

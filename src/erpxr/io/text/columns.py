@@ -6,6 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from erpxr.io.options import Described
 from erpxr.io.text import cells as cell
 from erpxr.io.text import vocabulary
 from erpxr.io.text.layout import Layout
@@ -13,6 +14,7 @@ from erpxr.io.text.preamble import Declared
 from erpxr.model.channels import guess_type
 from erpxr.model.units import MICROVOLT
 
+_MOST_DETAILED = 8
 _STAMP = re.compile(r"(?:\d{4}-\d\d-\d\d[ T])?\d\d?:\d\d:\d\d.*")
 
 
@@ -21,6 +23,8 @@ class Role(Enum):
 
     SIGNAL = auto()
     MARKER = auto()
+    DETAIL = auto()
+    """The codes or durations of another column's markers."""
     CLOCK = auto()
     COUNTER = auto()
     WORDS = auto()
@@ -43,7 +47,7 @@ class Column:
     unit_assumed: bool
 
 
-def describe(layout: Layout, stated: Declared) -> list[Column]:
+def describe(layout: Layout, stated: Declared, beside: Described | None) -> list[Column]:
     """Give every column its name, role, unit and type."""
     split = [vocabulary.name_and_unit(cell.as_typed(heading)) for heading in stated.names]
     units = [unit or own for (_, unit), own in zip(split, stated.units, strict=True)]
@@ -54,11 +58,19 @@ def describe(layout: Layout, stated: Declared) -> list[Column]:
                 rates[i] = rates[i] or rate
             elif value != "-":
                 units[i] = units[i] or value
+    if beside:
+        listed = dict(zip(beside.names, beside.units, strict=True))
+        units = [unit or listed.get(name, "") for unit, (name, _) in zip(units, split, strict=True)]
     values = [list(column) for column in zip(*layout.probe, strict=True)] or [[]] * len(split)
     text = [2 * sum(map(cell.is_word, some)) > sum(map(bool, some)) for some in values]
     roles = [_role(name, units[i], values[i], text[i]) for i, (name, _) in enumerate(split)]
     if len(roles) > 1 and roles[0] is Role.SIGNAL and not units[0]:
         roles[0] = _role_by_values(split[0][0], values[0][: layout.leading], any(stated.names))
+
+    markers = [name for (name, _), role in zip(split, roles, strict=True) if role is Role.MARKER]
+    for i, (name, _) in enumerate(split):
+        if any(vocabulary.detail_of(name, marker) for marker in markers[:_MOST_DETAILED]):
+            roles[i] = Role.DETAIL
 
     # A file that gives units gives them wherever there is one.
     explicit = any(unit for unit, role in zip(units, roles, strict=True) if role is Role.SIGNAL)
@@ -69,13 +81,16 @@ def describe(layout: Layout, stated: Declared) -> list[Column]:
         if role is Role.SIGNAL:
             kind = vocabulary.body_signal(f"{stated.sensors.get(name, '')} {name}")
             other = vocabulary.is_other_sensor(name) or stated.counts
-            kind = "misc" if not kind and vocabulary.is_other_sensor(name) else kind
             unit = unit or ("" if other else stated.unit)
             unsure = explicit or (kind or guess_type(name, "")) in ("emg", "ecg")
             if assumed := not (unit or other) and (vocabulary.is_electrode(name) or not unsure):
                 unit = MICROVOLT
             if not kind and stated.sensors.get(name, "").upper().startswith("EEG"):
                 kind = "eeg"
+            elif not kind and re.search(r"acc|gyro|analog|force", name, re.IGNORECASE) and other:
+                # Such sensors give volts too.
+                kind = "misc"
+        unit = "" if unit == vocabulary.NO_UNIT else unit
         columns.append(
             Column(i, stated.names[i], name or str(i), role, unit, kind, rates[i], text[i], assumed)
         )

@@ -18,7 +18,7 @@ from erpxr.io.text.columns import Column, Role, clocks_of, describe
 from erpxr.io.text.gaps import ClockWatch, Placement
 from erpxr.io.text.layout import Layout, find_layout
 from erpxr.io.text.lines import TextFile
-from erpxr.io.text.markers import Markers
+from erpxr.io.text.markers import Markers, marker_events
 from erpxr.io.text.preamble import declared
 from erpxr.io.text.samples import Samples
 from erpxr.io.text.scan import Scan, first_stamps, scan
@@ -35,7 +35,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
     file = TextFile.of(path)
     layout = find_layout(file, options)
     stated = declared(layout.preamble, layout.names, layout.dialect.sep)
-    columns = describe(layout, stated)
+    columns = describe(layout, stated, options.described)
     timers = clocks_of(columns)
     clocks, rates = _rates(file, layout, columns, timers, stated.rates, options.sfreq)
     offered, selected = _select(path, options, columns, rates)
@@ -48,7 +48,8 @@ def read(path: Path, options: Options) -> xr.DataArray:
     counter = next((column for column in columns if column.role is Role.COUNTER), None)
     counter = None if mixed else counter
     watch = (timer, ClockWatch(clock)) if timer and clock else None
-    found = scan(file, layout, channels, markers, watch, counter)
+    details = [column for column in columns if column.role is Role.DETAIL and markers]
+    found = scan(file, layout, channels, markers + details, watch, counter)
     # Slower channels fill only the top of their columns.
     size = found.used if mixed else found.size
     _check_rows(path, options, found, size)
@@ -74,12 +75,12 @@ def read(path: Path, options: Options) -> xr.DataArray:
     def runs(column: Column) -> Markers:
         starts, texts = map(np.concatenate, zip(*found.runs[column.position], strict=True))
         if rates[column.position] != rates[lead]:
-            return Markers(starts, texts, found.size, rates[column.position])
-        return Markers(placement(starts), texts, length, sfreq)
+            return Markers(column.name, starts, texts, found.size, rates[column.position])
+        return Markers(column.name, placement(starts), texts, length, sfreq)
 
     events = [
         timing.gap_events(path, gaps, placement, sfreq),
-        *_marker_events(path, options, selected, [runs(marker) for marker in markers]),
+        *marker_events(path, options, selected, [*map(runs, markers)], [*map(runs, details)]),
     ]
     start = stated.start_time or timing.start_time(clock, dated=bool(timer and timer.is_text))
     first = timing.first_sample(clock, sfreq)
@@ -207,20 +208,3 @@ def _check_timing(
             f"the channels of {path} have time columns that start from {min(starts):g} to "
             f"{max(starts):g} s. Open them apart with channels=, and join them with erpxr.align."
         )
-
-
-def _marker_events(
-    path: Path, options: Options, selected: Selected, columns: list[Markers]
-) -> list[pd.DataFrame]:
-    tables = []
-    for row, markers in zip(selected.triggers, columns, strict=True):
-        name = str(selected.listed.names[row])
-        if markers.are_codes:
-            alone = replace(selected, triggers=[row])
-            values = {row: (markers.codes(), markers.sfreq)}
-            found = assembly.events_of_triggers(path, options, alone, values.__getitem__)
-        else:
-            options.refuse(path, f"its column {name!r} holds labels", "trigger_mask")
-            found = [markers.events()]
-        tables += [table.assign(trigger=name) if len(columns) > 1 else table for table in found]
-    return tables

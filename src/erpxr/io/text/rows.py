@@ -64,7 +64,8 @@ class Rows:
         odd = (counts != dialect.cells) | (dialect.cells < dialect.width)
         odd[np.searchsorted(ends, [match.start() for match in unusual])] = True
         kept = np.ones(len(ends), bool)
-        hollow, blank = [], []
+        hollow: list[int] = []
+        blank: list[int] = []
         if odd.any():
             lines = block.split(b"\n")
             for i in np.flatnonzero(odd).tolist():

@@ -3,7 +3,9 @@
 import re
 
 from erpxr.io.text import cells as cell
-from erpxr.model.units import is_voltage, spell
+from erpxr.model.units import MICROVOLT, is_voltage, spell
+
+NO_UNIT = "n/a"
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),
@@ -38,6 +40,7 @@ _ELECTRODE = re.compile(
 _OTHER_SENSOR = re.compile(
     r"\b(?:acc(?:el\w*)?|gyro?\w*|magnet\w*|imu|digital|analog|battery|other|ppg|spo2|temp\w*|eda"
     r"|gsr|resp\w*|force|torque|angle|quality|cq|hsi|impedance|interpolated|headbandon|validation"
+    r"|epoch|trial|block|onset|subject|condition"
     r"|delta|theta|alpha|beta|gamma|photo\w*|light|audio|aux ?[xyz])(?:[xyz]|\d+)?\b"
 )
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
@@ -56,7 +59,8 @@ def seconds_in(unit: str) -> float | None:
 def is_unit(text: str) -> bool:
     """Tell whether text is a unit that recordings have."""
     plain = spell(text).lower()
-    return is_voltage(text) or plain in _SECONDS or _OTHER_UNITS.fullmatch(plain) is not None
+    named = plain in _SECONDS or plain == NO_UNIT
+    return named or is_voltage(text) or _OTHER_UNITS.fullmatch(plain) is not None
 
 
 def pace(text: str) -> float | None:
@@ -86,13 +90,21 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
+def heading_for(name: str, unit: str) -> str:
+    """Write the heading that is read back as a channel of this name and unit."""
+    plain = is_electrode(name) and not is_other_sensor(name) and not name_and_unit(name)[1]
+    if plain and unit == MICROVOLT:
+        return name
+    return f"{name} ({unit or NO_UNIT})" if not unit or is_unit(unit) else f"{name} [{unit}]"
+
+
 def is_clock(heading: str, unit: str = "") -> bool:
     """Tell whether a column holds times."""
     if match := _BRACKETED.fullmatch(heading[:500]):
         heading, unit = match[1], unit or match[2] or match[3] or ""
     words = _words(heading[:500])
     if _CLOCK.fullmatch(words):
-        return not is_voltage(unit)
+        return not is_voltage(unit) and unit != NO_UNIT
     return (words in _SECONDS and words != "s") or (words in ("x", "") and bool(seconds_in(unit)))
 
 
@@ -104,6 +116,13 @@ def is_counter(name: str) -> bool:
 def is_marker(name: str) -> bool:
     """Tell whether a column holds event codes or labels."""
     return _MARKER.fullmatch(_words(name)) is not None
+
+
+def detail_of(name: str, marker: str) -> str | None:
+    """Tell which detail of a marker column's events a column holds: "code" or "duration"."""
+    return {f"{_words(marker)} {detail}": detail for detail in ("code", "duration")}.get(
+        _words(name)
+    )
 
 
 def is_filler(name: str) -> bool:
