@@ -95,6 +95,22 @@ def test_a_cropped_or_reversed_spectrum_gives_the_same_or_is_refused(signal):
             part.erp.f_test(40)
 
 
+def test_a_flat_channel_is_never_significant():
+    flat = erpxr.from_array(np.full((7, 1, 250), 262143.97), 250)
+    power = flat.erp.chain(7, 0, 1).erp.spectrum()
+    assert np.isnan(power.erp.f_test([25, 40, 50]).p_value).all()
+
+
+def test_the_known_f_ratios_of_a_real_flicker_recording(recordings):
+    files = sorted((recordings / "muse-ssvep").glob("run*.csv"))
+    runs = [erpxr.open(file, sfreq=256, channels="Right AUX") for file in files]
+    epochs = erpxr.concat([run.erp.epoch(1, 3, include_tmax=False) for run in runs])
+    sweeps = epochs.erp.chain(4, 1, 3)
+    result = sweeps.erp.spectrum().erp.f_test([20, 30], exclude=60).squeeze().compute()
+    assert result.n_epochs.values.tolist() == [87, 105]
+    assert_allclose(result.f_ratio, [[0.114, 72.131], [612.802, 3.731]], rtol=0, atol=1e-3)
+
+
 def test_a_tiny_p_value_does_not_vanish_in_float32():
     x = noise(512) + 100 * np.sin(2 * np.pi * 40 * np.arange(512) / 256)
     result = erpxr.from_array(x.astype(np.float32), 256).erp.spectrum().erp.f_test(40)

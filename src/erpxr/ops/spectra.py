@@ -143,7 +143,7 @@ def real_signal(
 
 def frame_length(span: float, axis: TimeAxis) -> int:
     """Give the samples in a span."""
-    length = round(check_number("span", span, positive=True) * axis.sfreq)
+    length = round(min(check_number("span", span, positive=True) * axis.sfreq, axis.size + 1))
     if not 2 <= length <= axis.size:
         raise ValueError(
             f"span is {span:g} s, but must lie between two samples ({2 / axis.sfreq:g} s) and the "
@@ -192,7 +192,13 @@ class _Fourier:
 
     def __call__(self, x: np.ndarray, intact: np.ndarray) -> np.ndarray:
         # In float64, since an offset may be 100,000 times the response.
-        z = scipy.fft.rfft(x * (self.window / self.window.sum()), self.bins.n_fft)
+        weights = self.window / self.window.sum()
+        if self.bins.n_fft == len(weights) and (weights == weights[0]).all():
+            # Less its first sample, a flat channel has no rounding noise to pass for a response.
+            z = scipy.fft.rfft(np.subtract(x, x[..., :1], dtype=np.float64), norm="forward")
+            z[..., 0] += x[..., 0]
+        else:
+            z = scipy.fft.rfft(x * weights, self.bins.n_fft)
         if self.output == "power":
             result = z.real**2 + z.imag**2
         else:
