@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from erpxr.io import netcdf, zarr
+from erpxr.io import mne_files, netcdf, zarr
 from erpxr.io.brainvision import reader as brainvision
 from erpxr.io.brainvision.sections import is_header
 from erpxr.io.companions import header_of
@@ -27,6 +27,7 @@ _BY_SUFFIX: dict[str, Read] = {
     ".nc": netcdf.read,
     ".zarr": zarr.read,
     **dict.fromkeys([".csv", ".tsv", ".txt"], text.read),
+    **dict.fromkeys(mne_files.SUFFIXES, mne_files.read),
 }
 _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -42,6 +43,8 @@ def find(path: Path) -> tuple[Path, Read]:
     if path.is_dir():
         if suffix == ".zarr" or zarr.is_store(path):
             return path, zarr.read
+        if suffix in mne_files.FOLDERS:
+            return path, mne_files.read
         raise IsADirectoryError(f"{path} is a folder. Give the path of a recording in it.")
     return path, _BY_SUFFIX.get(suffix) or _by_content(path)
 

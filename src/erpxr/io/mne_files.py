@@ -1,0 +1,125 @@
+"""Open the formats that only MNE reads."""
+
+import gzip
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from erpxr.io.mne_objects import incoming
+from erpxr.io.mne_objects.sources import open_fif
+from erpxr.io.options import Options
+from erpxr.model.checks import import_extra, warn
+from erpxr.model.history import step
+
+FOLDERS = (".mff", ".ds", ".mefd")
+SUFFIXES = (
+    *(".fif", ".fif.gz", ".gdf", ".cnt", ".raw", ".egi", ".sqd", ".con", ".nxe", ".cdt", ".dap"),
+    *(".nedf", ".ns3", ".lay", ".snirf", ".ahdr", ".eeg", *FOLDERS),
+)
+"""How the names of those files end. An `.eeg` with no BrainVision header is Nihon Kohden's."""
+
+_TAG = struct.Struct(">iiii")
+_FILE_ID, _BLOCK_START = 100, 104
+_CONTENTS = {102: "raw", 112: "raw", 119: "raw", 104: "evoked", 373: "epochs"}
+"""The blocks of a FIF file that hold samples."""
+
+
+def read(path: Path, options: Options) -> xr.DataArray:
+    """Open a recording, epochs or averages. Projections are kept, but not applied."""
+    mne = import_extra("mne", "mne", f"reading {path}")
+    origin = incoming.Origin(path, options, step("open", path=str(path)), str(path))
+    name = path.name.lower()
+    kind = _fif_contents(path) if name.endswith((".fif", ".fif.gz")) else "other"
+    if name.endswith(".eeg") and not _is_nihon_kohden(path):
+        raise FileNotFoundError(
+            f"{path} is not a Nihon Kohden file, and as BrainVision it cannot be read without its "
+            f"header, {path.stem}.vhdr, which is not beside it. Give the header's path."
+        )
+    with _explained(path):
+        if kind == "evoked":
+            evokeds = mne.read_evokeds(path, proj=False, allow_maxshield=True, verbose="warning")
+        elif kind == "epochs":
+            epochs = mne.read_epochs(path, proj=False, preload=False, verbose="warning")
+        else:
+            raw = _read_raw(mne, path, kind)
+            # Damage is found now, not in the middle of a computation.
+            raw.get_data(start=raw.n_times - 1)
+    if kind == "epochs":
+        return incoming.epochs(epochs, origin)
+    da = incoming.averages(evokeds, origin) if kind == "evoked" else incoming.recording(raw, origin)
+    # MNE reads averages, and recordings in a few formats, at once.
+    return da if da.chunks else da.copy(data=da.variable.chunk().data)
+
+
+def _is_nihon_kohden(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) in (b"EEG-", b"QI-4", b"DAE-")
+
+
+def _read_raw(mne: Any, path: Path, kind: str) -> Any:
+    if kind == "raw":
+        return mne.io.read_raw_fif(path, allow_maxshield=True, verbose="warning")
+    if path.suffix.lower() in (".raw", ".egi"):
+        return mne.io.read_raw_egi(path, verbose="warning")
+    return mne.io.read_raw(path, verbose="warning")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """Name the file in what MNE's readers say, which may be any kind of error."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
+        try:
+            yield
+        except (PermissionError, ImportError):
+            raise
+        except Exception as error:
+            raise ValueError(
+                f"MNE cannot read {path} ({type(error).__name__}: {error}). It is cut short, "
+                "damaged or of another format. If it needs options, read it with MNE and use "
+                "erpxr.from_mne."
+            ) from error
+    for message in dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning):
+        warn(f"{path}: {message}")
+
+
+def _fif_contents(path: Path) -> str:
+    """Tell what a FIF file holds, checking the chain of tags that MNE follows on trust."""
+    try:
+        kinds = set(_fif_blocks(path))
+    except (struct.error, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise ValueError(
+            f"{path} is cut short, damaged or not a FIF file ({error}). Copy it again."
+        ) from error
+    for block, kind in _CONTENTS.items():
+        if block in kinds:
+            return kind
+    raise ValueError(
+        f"{path} holds no recording, epochs or averages. Read other FIF files with MNE."
+    )
+
+
+def _fif_blocks(path: Path) -> Iterator[int]:
+    with open_fif(path) as file:
+        position, seen = 0, set()
+        while position >= 0 and (head := file.read(_TAG.size)):
+            kind, _, size, following = _TAG.unpack(head)
+            if size < 0 or position in seen or (not position and kind != _FILE_ID):
+                raise struct.error(f"no valid tag at byte {position}")
+            seen.add(position)
+            end = position + _TAG.size + size
+            if kind == _BLOCK_START and size == 4:
+                yield struct.unpack(">i", file.read(4))[0]
+            elif size:
+                file.seek(end - 1)
+                if not file.read(1):
+                    raise EOFError(f"the tag at byte {position} runs past its end")
+            position = following or end
+            file.seek(max(position, 0))

@@ -1,0 +1,1 @@
+"""MNE's Raw, Epochs and Evoked, to and from arrays."""

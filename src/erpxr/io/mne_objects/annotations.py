@@ -1,0 +1,93 @@
+"""MNE's annotations as events, and back."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from erpxr.model.epochs import stack_rows
+from erpxr.model.event_table import BOUNDARY, COLUMNS, event_table, is_boundary
+
+_JOIN = re.compile(r"(?:bad|edge)[ _]boundary|edge|new segment/", re.IGNORECASE)
+_SKIP = "BAD_ACQ_SKIP"
+_CODE = re.compile(r"(?:Stimulus/S)?\s*([-+]?[0-9]{1,15})\s*")
+_CHANNELS, _SEPARATOR = "ch_names", ", "
+_CUT = "seconds_cut"
+"""The extra that holds a boundary's duration, which MNE would take for a bad span."""
+_RESERVED_EXTRAS = ("description", "hed_string")
+
+
+def events_from(annotations: Any, sfreq: float, first_time: float = 0.0) -> pd.DataFrame:
+    """Tabulate annotations on a clock that starts at MNE's `first_time`.
+
+    MNE's pair of annotations for a join becomes one boundary, and an acquisition skip gets one
+    at each end.
+    """
+    if annotations is None or not len(annotations):
+        return event_table()
+    labels = annotations.description.tolist()
+    extras = [dict(extra) for extra in annotations.extras]
+    joins = np.array([bool(_JOIN.fullmatch(label)) for label in labels])
+    # MNE rounds times to microseconds, and in a file to single precision.
+    single = np.abs(annotations.onset.astype(np.float32) - annotations.onset) <= 1e-6
+    noise = 1e-6 + single * 2.0**-24 * np.abs(annotations.onset + annotations.duration)
+    durations = _snapped(np.nan_to_num(annotations.duration), sfreq, 2 * noise)
+    columns = {
+        "onset": _snapped(annotations.onset - first_time, sfreq, np.where(joins, np.inf, noise)),
+        "duration": np.where(joins, [extra.pop(_CUT, 0.0) for extra in extras], durations),
+        "label": np.where(joins, BOUNDARY, np.array(labels, object)),
+        "code": [_take_code(label, extra) for label, extra in zip(labels, extras, strict=True)],
+    }
+    others = pd.DataFrame(extras).rename(columns=lambda n: f"event_{n}" if n in COLUMNS else n)
+    table = pd.concat([pd.DataFrame(columns), others], axis=1)
+    if any(annotations.ch_names):
+        table[_CHANNELS] = [_SEPARATOR.join(names) or None for names in annotations.ch_names]
+
+    skips = table[table["label"].str.upper() == _SKIP]
+    ends = np.rint(np.append(skips["onset"], skips["onset"] + skips["duration"]) * sfreq) / sfreq
+    table = event_table(stack_rows([table, pd.DataFrame({"onset": ends, "label": BOUNDARY})]))
+    again = is_boundary(table) & table.duplicated(["onset", "label"])
+    return table[~again].reset_index(drop=True)
+
+
+def _snapped(seconds: np.ndarray, sfreq: float, noise: np.ndarray) -> np.ndarray:
+    on_grid = np.rint(seconds * sfreq) / sfreq
+    return np.where(np.abs(on_grid - seconds) <= noise, on_grid, seconds)
+
+
+def _take_code(label: str, extra: dict[str, Any]) -> int | None:
+    if "code" in extra and isinstance(extra["code"], int | None):
+        return extra.pop("code")
+    return _code_in(label)
+
+
+def _code_in(label: str) -> int | None:
+    return int(match[1]) if (match := _CODE.fullmatch(label)) else None
+
+
+def annotations_from(mne: Any, events: pd.DataFrame, channels: list[str]) -> Any:
+    """Give events as `mne.Annotations`; codes and further columns become their `extras`."""
+    rows = []
+    for event, boundary in zip(events.to_dict("records"), is_boundary(events), strict=True):
+        onset, duration, label, code = map(event.pop, COLUMNS)
+        named = str(event.pop(_CHANNELS, "")).split(_SEPARATOR)
+        own = tuple(name for name in named if name in channels)
+        extra = {
+            f"event_{name}" if name in _RESERVED_EXTRAS else name: _plain(value)
+            for name, value in event.items()
+            if pd.notna(value)
+        }
+        if code != _code_in(label):
+            extra["code"] = code
+        if boundary:
+            extra |= {_CUT: duration} if duration else {}
+            rows += [(onset, 0.0, f"{kind} boundary", own, extra) for kind in ("BAD", "EDGE")]
+        else:
+            rows.append((onset, duration, label, own, extra))
+    onsets, durations, labels, names, extras = ([row[i] for row in rows] for i in range(5))
+    return mne.Annotations(onsets, durations, labels, ch_names=names, extras=extras)
+
+
+def _plain(value: Any) -> str | float:
+    return value if isinstance(value, str | int | float) else str(value)
