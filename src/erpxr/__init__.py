@@ -5,6 +5,8 @@ Importing erpxr gives every `xarray.DataArray` the accessor `.erp`.
 
 from erpxr import events, filters, ops
 from erpxr.accessor import ErpAccessor
+from erpxr.io.dataframes import from_dataframe
+from erpxr.io.mne_objects.incoming import from_mne
 from erpxr.io.opening import open
 from erpxr.ops.combining import grand_average
 from erpxr.ops.construction import from_array
@@ -19,6 +21,8 @@ __all__ = [
     "events",
     "filters",
     "from_array",
+    "from_dataframe",
+    "from_mne",
     "grand_average",
     "open",
     "ops",

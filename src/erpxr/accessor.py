@@ -7,7 +7,10 @@ from typing import Concatenate, ParamSpec, TypeVar
 import xarray as xr
 
 from erpxr import ops
+from erpxr.io.exporting import export
+from erpxr.io.mne_objects.outgoing import to_mne
 from erpxr.io.saving import save
+from erpxr.io.tidy import to_dataframe
 from erpxr.viz.images import plot_image
 from erpxr.viz.losses import plot_drop_log
 from erpxr.viz.report.sections import report
@@ -95,7 +98,12 @@ class ErpAccessor:
     sfreq = property(_method(ops.sfreq))
     crop = _method(ops.crop)
 
+    validate = _method(ops.validate)
+
+    export = _method(export)
+    to_mne = _method(to_mne)
     save = _method(save)
+    to_dataframe = _method(to_dataframe)
 
     plot_image = _method(plot_image)
     plot_drop_log = _method(plot_drop_log)

@@ -24,6 +24,7 @@ from erpxr.ops.sidebands import f_test, noise_bins
 from erpxr.ops.spectra import spectrogram, spectrum
 from erpxr.ops.stacking import add_channels
 from erpxr.ops.timing import crop, sfreq
+from erpxr.ops.validation import validate
 
 __all__ = [
     "add_channels",
@@ -65,4 +66,5 @@ __all__ = [
     "spectrum",
     "standard_error",
     "to_unit",
+    "validate",
 ]
