@@ -132,3 +132,8 @@ def test_the_task_count_follows_blocks_not_events():
 def test_epochs_that_start_at_0_have_no_default_baseline():
     with pytest.raises(ValueError, match="single sample"):
         ramp(onset=[1]).erp.epoch(0, 1).erp.baseline()
+
+
+def test_xarray_can_query_the_columns():
+    epochs = ramp(onset=[1, 2], rt=[0.7, 0.3]).erp.epoch(0, 0.1)
+    assert epochs.query(epoch="rt < 0.5").epoch.values.tolist() == [1]

@@ -65,3 +65,9 @@ def test_labels_that_only_some_runs_have_are_kept():
 def test_runs_that_do_not_fit_are_refused(other, message):
     with pytest.raises(ValueError, match=message):
         erpxr.concat([run(0), other])
+
+
+def test_the_runs_are_untouched():
+    runs = [run(seed).drop_vars("bad_channel").assign_attrs(source=str(seed)) for seed in (0, 1)]
+    assert erpxr.concat(runs).attrs["source"] == "0\n1"
+    assert runs[0].attrs["source"] == "0"

@@ -110,4 +110,5 @@ def new_array(
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Label samples that come from outside, such as a file."""
-    return relabel(xr.DataArray(values), None, line, time=time, coords=coords, attrs=attrs)
+    named = xr.DataArray(values, name="signal")  # xarray's query and to_dataset need a name
+    return relabel(named, None, line, time=time, coords=coords, attrs=attrs)

@@ -97,7 +97,8 @@ def common_labels(arrays: Sequence[xr.DataArray], *, without: Collection[str] = 
             v.chunks is None and v.equals(each[0]) for v in each
         )
 
-    result = first.drop_vars([n for n, v in first.coords.variables.items() if not agreed(n, v)])
+    differing = [name for name, own in first.coords.variables.items() if not agreed(name, own)]
+    result = first.drop_vars(differing).copy(deep=False)
     if any("bad_channel" in array.coords for array in arrays):
         bad = np.any([channels_of(array).bad for array in arrays], axis=0)
         result = result.assign_coords(bad_channel=channels_of(first).variable(bad))
