@@ -5,37 +5,64 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from erpxr.filters._design import Fir, check_below_nyquist, check_length
 from erpxr.model.checks import check_number
 
 _HAMMING_LENGTH = 3.3
 """A Hamming-windowed sinc needs this many seconds per 1 / transition width."""
-_MOST_TAPS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Default:
+class Default(Fir):
     """A zero-phase FIR filter with transition bands chosen from its passband edges."""
 
     highpass: float | None
     lowpass: float | None
 
-    def coefficients(self, sfreq: float) -> np.ndarray:
-        """Give the taps at a sampling rate."""
+    def __str__(self) -> str:
+        if self.highpass and self.lowpass:
+            kind, band = "band-pass", f"from {self.highpass:g} to {self.lowpass:g}"
+        elif self.highpass:
+            kind, band = "high-pass", f"above {self.highpass:g}"
+        else:
+            kind, band = "low-pass", f"below {self.lowpass:g}"
+        return (
+            f"A one-pass, zero-phase {kind} FIR filter (windowed sinc, Hamming window) with its "
+            f"passband {band} Hz."
+        )
+
+    @property
+    def passband(self) -> tuple[float | None, float | None]:
+        """The high-pass and low-pass edges in Hz; None for an open side."""
+        return self.highpass, self.lowpass
+
+    def describe(self, sfreq: float) -> str:
+        """Give the sentence that `print` shows, and others on the length and the transitions."""
+        text, (below, above) = super().describe(sfreq), self._widths(float(sfreq))
+        sides = [(self.highpass, -below), (self.lowpass, above)]
+        halves = [
+            f"{edge + width / 2:g} Hz (transition {abs(width):g} Hz)"
+            for edge, width in sides
+            if edge
+        ]
+        return f"{text} The amplitude is halved at {' and '.join(halves)}."
+
+    def _widths(self, sfreq: float) -> tuple[float, float]:
+        """Give the widths of the transitions below and above the passband."""
         nyquist = sfreq / 2
-        for name, edge in (("highpass", self.highpass), ("lowpass", self.lowpass)):
-            if edge and edge >= nyquist:
-                raise ValueError(
-                    f"{name} is {edge:g} Hz, but at {sfreq:g} samples a second it must lie below "
-                    f"the Nyquist frequency, {nyquist:g} Hz. Lower it, or leave it out."
-                )
         below = min(max(self.highpass / 4, 2), self.highpass) if self.highpass else math.inf
         above = min(max(self.lowpass / 4, 2), nyquist - self.lowpass) if self.lowpass else math.inf
-        length = math.ceil(_HAMMING_LENGTH / min(below, above) * sfreq) | 1
-        if length > _MOST_TAPS:
-            raise ValueError(
-                f"this filter needs {length} taps, and the limit is {_MOST_TAPS}. Move its edges "
-                "further from 0 Hz and the Nyquist frequency, or resample first."
-            )
+        return below, above
+
+    def _coefficients(self, sfreq: float) -> np.ndarray:
+        for name, edge in (("highpass", self.highpass), ("lowpass", self.lowpass)):
+            check_below_nyquist(f"{name} is", edge or 0, sfreq, "Lower it, or leave it out.")
+        nyquist, (below, above) = sfreq / 2, self._widths(sfreq)
+        needed = np.ceil(_HAMMING_LENGTH / min(below, above) * sfreq)
+        check_length(
+            needed, "Move its edges further from 0 Hz and the Nyquist frequency, or resample first."
+        )
+        length = int(needed) | 1
         taps = np.zeros(length)
         if self.lowpass:
             taps += _step(self.lowpass, self.lowpass + above, nyquist, length)

@@ -1,0 +1,36 @@
+"""The overlap kernel of a recursive filter, run forward and backward."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from erpxr.engine import chunks
+
+_SCIPY_PADS = {"reflect": "odd", "symmetric": "even", "edge": "constant"}
+
+
+@dataclass(frozen=True)
+class ForwardBackward:
+    """`sosfiltfilt` in float64. Given margins that outlast the ringing, blocks leave no trace."""
+
+    sections: np.ndarray
+    pad: str
+
+    @property
+    def outer_pad(self) -> str | None:
+        """The padding that is left to `overlap`, because `sosfiltfilt` has no such kind."""
+        return None if self.pad in _SCIPY_PADS else self.pad
+
+    def __call__(self, out: np.ndarray, rows: np.ndarray, lead: int) -> None:
+        first_order = min((self.sections[:, column] == 0).sum() for column in (2, 5))
+        usual = 3 * (2 * len(self.sections) + 1 - first_order)
+        size, wide = rows.shape[-1], np.result_type(rows, np.float64)
+        for some in chunks.slabs([len(rows)], chunks.SLAB_ITEMS // size):
+            result = scipy.signal.sosfiltfilt(
+                self.sections.copy(),
+                rows[some].astype(wide, copy=False),
+                padtype=_SCIPY_PADS.get(self.pad),
+                padlen=min(usual, size - 1),
+            )
+            out[some] = result[:, lead : lead + out.shape[-1]]
