@@ -1,31 +1,49 @@
 """References."""
 
 from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from erpxr.engine.mix import mix
-from erpxr.model.channels import Selection, channels_of
-from erpxr.model.checks import listing, require_dims, warn
+from erpxr.engine.references import by_component, by_median
+from erpxr.model.channels import Channels, Selection, channels_of, repeated
+from erpxr.model.checks import as_list, check_choice, listing, require_dims, suggest, warn
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
+from erpxr.model.passband import UNKNOWN
+from erpxr.model.pooling import counted, pooled_dims
 
-__all__ = ["rereference"]
+__all__ = ["reference", "rereference"]
+
+Reference: TypeAlias = str | Iterable[str] | xr.DataArray | pd.DataFrame | np.ndarray
 
 
 def rereference(
-    da: xr.DataArray, to: str | Iterable[str] = "average", *, channels: Selection = None
+    da: xr.DataArray,
+    to: Reference = "average",
+    *,
+    method: str = "mean",
+    channels: Selection = None,
 ) -> xr.DataArray:
-    """Subtract a reference from the brain electrodes.
+    """Subtract a reference from the brain electrodes, lazily.
 
-    Bad channels are re-referenced, but never enter the reference.
+    Bad channels are re-referenced, but never enter a reference. A NaN in a reference makes that
+    sample NaN in the channels it serves.
 
     Parameters
     ----------
     to
-        "average" for the mean of the channels that are re-referenced, or the names of one or
-        several channels, whose mean is taken.
+        "average" for all the channels that are re-referenced; the names of one or several
+        channels; or a matrix such as `erpxr.contact_matrix` gives, in which a row weighs the
+        channels of one channel's reference. Only the ratios within a row matter, and a channel
+        without weights stays as it is. A labelled matrix is matched by name, a plain one by place.
+    method
+        "mean" or "median" of the reference's channels at each sample; or "pca", each channel's
+        least-squares share of their first principal component, taken over all times and unmarked
+        epochs. "pca" keeps each channel's mean, and reads a long recording twice, in flat memory.
     channels
         Names or types to re-reference; by default `eeg`, `ecog`, `seeg` and `dbs`.
 
@@ -35,23 +53,129 @@ def rereference(
     >>> da.erp.rereference("average").values.ravel()
     array([ -1.,   0.,   1., 998.])
     """
-    require_dims(da, "rereference", "channel")
-    labels = channels_of(da)
-    changed = labels.mask(channels, brain=True)
-    average = isinstance(to, str) and to == "average"
-    named = changed if average else labels.mask(to)
-    used = named & ~labels.bad
-    if not used.any():
-        raise ValueError(
-            f"the reference would be made of bad channels only: {listing(labels.names[named])}. "
-            "Choose others, or repair them first."
+    return _referenced(da, "rereference", to, method, channels)
+
+
+def reference(
+    da: xr.DataArray,
+    to: Reference = "average",
+    *,
+    method: str = "mean",
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Give what `rereference` subtracts, lazily and in the array's shape: 0 where that is nothing.
+
+    Parameters
+    ----------
+    to, method, channels
+        As for `rereference`.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array([[1.0], [2.0], [9.0], [50.0]], 100, channels=["a", "b", "c", "EOG"])
+    >>> da.erp.reference("average", method="median").values.ravel()
+    array([2., 2., 2., 0.])
+    """
+    return _referenced(da, "reference", to, method, channels)
+
+
+def _referenced(
+    da: xr.DataArray, operation: str, to: Any, method: str, channels: Selection
+) -> xr.DataArray:
+    check_choice("method", method, ("mean", "median", "pca"))
+    require_dims(da, operation, "channel", *["time"] * (method == "pca"))
+    labels, values, subtract = channels_of(da), samples(da), operation == "rereference"
+    if method != "mean" and values.dtype.kind == "c":
+        raise TypeError(f"method {method!r} needs real samples. Re-reference before transforming.")
+    weights, stranded = _weights(labels, to, labels.mask(channels, brain=True))
+    if method == "mean":
+        result = mix(values, np.eye(len(labels)) - weights if subtract else weights)
+    elif method == "median":
+        result = by_median(values, weights, subtract=subtract)
+    else:
+        dims = pooled_dims(da)
+        result = by_component(
+            values, weights, over=dims, usable=counted(da, dims), subtract=subtract
         )
-    if not average and (named & labels.bad).any():
+    line = step(operation, to=to, method=None if method == "mean" else method, channels=channels)
+    coords = {"bad_channel": labels.variable(labels.bad | stranded)} if stranded.any() else None
+    # A median jumps from channel to channel, which makes new frequencies.
+    return relabel(da, result, line, coords=coords, attrs=UNKNOWN if method == "median" else None)
+
+
+def _weights(labels: Channels, to: Any, changed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give each channel's reference as weights that sum to 1, and who has only bad ones."""
+    named = None
+    if isinstance(to, str) and to == "average":
+        asked = np.outer(changed, changed).astype(float)
+    elif np.ndim(to) == 2:
+        asked = _matrix(labels, to) * changed[:, None]
+        if not asked.any():
+            raise ValueError(
+                "the matrix has no weights for the channels to re-reference, "
+                f"{listing(labels.names[changed])}. Name others with channels=."
+            )
+    else:
+        named = labels.mask(as_list(to))
+        asked = np.outer(changed, named).astype(float)
+
+    weights = asked * ~labels.bad
+    served = weights.any(axis=1)
+    if not served.any():
+        raise ValueError(
+            "the reference would be made of bad channels only: "
+            f"{listing(labels.names[asked.any(axis=0)])}. Choose others, or repair them first."
+        )
+    if named is not None and (named & labels.bad).any():
         warn(f"the reference leaves out the bad {listing(labels.names[named & labels.bad])}.")
-    if len(units := np.unique(labels.units[changed | used])) > 1:
+    if (stranded := asked.any(axis=1) & ~served & ~labels.bad).any():
+        warn(
+            f"the reference of {listing(labels.names[stranded])} would be made of bad channels "
+            "only. They stay as they are, and are marked as bad."
+        )
+    mixed = (weights != 0) & (labels.units[:, None] != labels.units)
+    if mixed.any():
+        units = np.unique(labels.units[mixed.any(axis=0) | mixed.any(axis=1)])
         raise ValueError(
             f"channels in different units ({listing(units)}) cannot share a reference. "
             "Choose some with channels=, or convert them with .erp.to_unit()."
         )
-    matrix = np.eye(len(labels)) - np.outer(changed, used / used.sum())
-    return relabel(da, mix(samples(da), matrix), step("rereference", to=to, channels=channels))
+    weights[served] /= weights[served].sum(axis=1, keepdims=True)
+    return weights, stranded
+
+
+def _matrix(labels: Channels, to: Any) -> np.ndarray:
+    """Bring a matrix into the order of the channels."""
+    if isinstance(to, xr.DataArray):
+        turned = to.transpose("channel", ...) if "channel" in to.dims else to
+        to = turned.to_pandas() if all(dim in to.indexes for dim in to.dims) else turned.values
+    try:
+        given = np.asarray(to, np.float64)
+    except (TypeError, ValueError):
+        raise TypeError(
+            "a reference matrix must hold numbers. For pairs of channels, use .erp.bipolar()."
+        ) from None
+    if not (np.isfinite(given) & (given >= 0)).all():
+        raise ValueError(
+            "the weights of a reference matrix must be finite and not negative: a row lists what "
+            "is subtracted from a channel, not the whole transform."
+        )
+    size = len(labels)
+    if not isinstance(to, pd.DataFrame):
+        if given.shape != (size, size):
+            raise ValueError(
+                f"the matrix has shape {given.shape}, but {size} channels need ({size}, {size}). "
+                "A matrix from erpxr.contact_matrix is matched by name, and may leave channels out."
+            )
+        return given
+    names = pd.Index(labels.names)
+    if twice := repeated(to.index) + repeated(to.columns) + repeated(names):
+        raise ValueError(f"the matrix cannot be matched by name: {listing(twice)} repeat.")
+    if unknown := [name for name in dict.fromkeys([*to.index, *to.columns]) if name not in names]:
+        raise ValueError(
+            f"the matrix names {listing(unknown)}, which the array lacks. Build it from the "
+            f"array's own channels. {suggest(unknown, names)}"
+        )
+    matrix = np.zeros((size, size))
+    matrix[np.ix_(names.get_indexer(to.index), names.get_indexer(to.columns))] = given
+    return matrix

@@ -1,0 +1,129 @@
+"""New channels made of the recorded ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine.mix import mix
+from erpxr.model.channels import Channels, channels_of, repeated
+from erpxr.model.checks import as_list, listing, require_dims, suggest, warn
+from erpxr.model.history import step
+from erpxr.model.labels import coordinate, relabel, samples
+
+__all__ = ["add_reference_channel", "bipolar"]
+
+Pairs = Sequence[str] | Iterable[Sequence[str]] | Mapping[str, Sequence[str]]
+
+
+def bipolar(da: xr.DataArray, pairs: Pairs, *, drop: bool = True) -> xr.DataArray:
+    """Add the differences between pairs of channels, lazily, after the other channels.
+
+    A new channel has the type and position of the first of its pair, and is bad if either is.
+
+    Parameters
+    ----------
+    pairs
+        One `(first, second)` or a list of them, which gives first minus second under the name
+        "first-second"; or a mapping from new names to pairs.
+    drop
+        Whether to remove the channels that are in a pair, as MNE does.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array([[5.0], [3.0], [4.0], [7.0]], 100, channels=["A1", "A2", "A3", "ECG"])
+    >>> chain = da.erp.bipolar([("A1", "A2"), ("A2", "A3")])
+    >>> chain.channel.values.tolist(), chain.values.ravel()
+    (['ECG', 'A1-A2', 'A2-A3'], array([ 7.,  2., -1.]))
+    """
+    require_dims(da, "bipolar", "channel")
+    labels = channels_of(da)
+    names, couples = _named_pairs(pairs)
+    known = labels.names.tolist()
+    if unknown := list(dict.fromkeys(n for pair in couples for n in pair if n not in known)):
+        raise ValueError(f"no channel named {listing(unknown)}. {suggest(unknown, known)}")
+    first, second = np.array([[known.index(name) for name in pair] for pair in couples]).T
+    if (mixed := labels.units[first] != labels.units[second]).any():
+        raise ValueError(
+            f"the channels of {listing(np.array(names)[mixed])} are in different units. Convert "
+            "them with .erp.to_unit()."
+        )
+    kept = np.setdiff1d(np.arange(len(labels)), [first, second] if drop else [])
+    rows, identity = np.append(kept, first), np.eye(len(labels))
+    new = Channels(
+        _unique([*labels.names[kept], *names]),
+        labels.types[rows],
+        labels.units[rows],
+        np.append(labels.bad[kept], labels.bad[first] | labels.bad[second]),
+    )
+    values = mix(samples(da), np.vstack([identity[kept], identity[first] - identity[second]]))
+    shown = dict(zip(names, couples, strict=True)) if isinstance(pairs, Mapping) else couples
+    line = step("bipolar", pairs=shown, drop=None if drop else False)
+    return relabel(da.isel(channel=rows), values, line, coords=new.coords())
+
+
+def add_reference_channel(da: xr.DataArray, name: str) -> xr.DataArray:
+    """Add the electrode that the recording was referenced to, as a last channel of zeros, lazily.
+
+    It has the type and unit of the first brain electrode, and no position. Add it before
+    `rereference`, which then recovers its signal.
+
+    Parameters
+    ----------
+    name
+        The electrode's name.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array([[10.0], [4.0]], 100, channels=["Cz", "A2"])
+    >>> da.erp.add_reference_channel("A1").erp.rereference(["A1", "A2"]).values.ravel()
+    array([ 8.,  2., -2.])
+    """
+    require_dims(da, "add_reference_channel", "channel")
+    if not isinstance(name, str):
+        raise TypeError(f"name must be the text of one channel's name, not {name!r}.")
+    labels = channels_of(da)
+    rows = np.append(np.arange(len(labels)), labels.mask(None, brain=True).argmax())
+    new = Channels(
+        _unique([*labels.names, name]),
+        labels.types[rows],
+        labels.units[rows],
+        np.append(labels.bad, False),
+    )
+    if "rereference(" in str(da.attrs.get("history", "")):
+        warn(
+            f"the data are already re-referenced, so {name!r} is no longer 0 unless it is that new "
+            "reference. Add it before .erp.rereference()."
+        )
+    own = [n for n, v in da.coords.variables.items() if "channel" in v.dims and n != "channel"]
+    blanks = {n: _with_blank(coordinate(da, n)) for n in own if n not in new.coords()}
+    values = mix(samples(da), np.eye(len(rows), len(labels)))
+    line = step("add_reference_channel", name=name)
+    return relabel(da, values, line, coords=blanks | new.coords(), replaced=["channel"])
+
+
+def _named_pairs(pairs: Pairs) -> tuple[list[str], list[list[Any]]]:
+    given = list(pairs.values()) if isinstance(pairs, Mapping) else as_list(pairs)
+    single = not isinstance(pairs, Mapping) and all(isinstance(item, str) for item in given)
+    couples = [given] if single else [as_list(pair) for pair in given]
+    if not couples or any(len(pair) != 2 or pair[0] == pair[1] for pair in couples):
+        raise ValueError(
+            f"pairs must each name two different channels, as in [('F3', 'C3'), ('C3', 'P3')], "
+            f"not {listing(couples, 4)}."
+        )
+    if isinstance(pairs, Mapping):
+        return list(map(str, pairs)), couples
+    return [f"{first}-{second}" for first, second in couples], couples
+
+
+def _unique(names: list[Any]) -> np.ndarray:
+    if twice := repeated(map(str, names)):
+        raise ValueError(f"there is already a channel named {listing(twice)}. Choose another name.")
+    return np.array(names, str)
+
+
+def _with_blank(variable: xr.Variable) -> xr.Variable:
+    """Extend a per-channel coordinate by a channel of which nothing is known."""
+    blank: Any = {"b": False, "U": "", "O": ""}.get(variable.dtype.kind)
+    return variable.to_base_variable().pad(channel=(0, 1), constant_values=blank, keep_attrs=True)

@@ -1,0 +1,114 @@
+"""Z-scores and centring."""
+
+from collections.abc import Hashable, Iterable
+from functools import partial
+from types import EllipsisType
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine.blockwise import blockwise
+from erpxr.engine.reduce import reduce
+from erpxr.engine.reread import reread
+from erpxr.engine.spread import MeanAndDeviation
+from erpxr.model.channels import Selection, channels_of
+from erpxr.model.checks import as_list, check_choice, listing, require_dims
+from erpxr.model.history import step
+from erpxr.model.labels import relabel, samples
+from erpxr.model.pooling import counted, pooled_dims
+
+__all__ = ["normalize"]
+
+_Z_UNIT = "z"
+_STATISTIC = "statistic of normalize"
+
+
+def normalize(
+    da: xr.DataArray,
+    method: str = "zscore",
+    *,
+    dim: str | Iterable[str] | EllipsisType | None = None,
+    nan_policy: str = "propagate",
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Centre or z-score each channel over all its epochs and times, lazily.
+
+    Marked epochs are normalized, but take no part in statistics across epochs. A long recording
+    is read twice, in flat memory.
+
+    Parameters
+    ----------
+    method
+        "center" subtracts the mean. "zscore" also divides by the population SD, and the unit
+        becomes `z`; a constant channel has no z-score and becomes NaN.
+    dim
+        The dimensions to take the statistics over, or `...` for all. By default those of `epoch`,
+        `condition` and `time` that the array has; "time" treats each epoch alone.
+    nan_policy
+        "propagate": a NaN makes all that shares its statistics NaN. "omit": it is left out of them,
+        as suits NaN-padded epochs. "raise": it is an error, for a lazy array when that is computed.
+    channels
+        Names or types to normalize; by default all but `stim`.
+
+    Examples
+    --------
+    >>> erpxr.from_array([1.0, np.nan, 5.0], 100).erp.normalize(nan_policy="omit").values
+    array([[-1., nan,  1.]])
+    """
+    check_choice("method", method, ("zscore", "center"))
+    check_choice("nan_policy", nan_policy, ("propagate", "omit", "raise"))
+    labels, values, dims = channels_of(da), samples(da), _dims(da, dim)
+    mask = labels.mask(channels)
+    if "channel" in dims and len(units := np.unique(labels.units[mask])) > 1:
+        raise ValueError(
+            f"channels in different units ({listing(units)}) cannot share a mean. Choose some "
+            "with channels=, or leave 'channel' out of dim."
+        )
+    chosen = labels.variable(mask)
+    statistics = reduce(
+        MeanAndDeviation(len(dims), nan_policy == "omit"),
+        values,
+        counted(da, dims) & chosen,
+        over=dims,
+        out={_STATISTIC: 2},
+        dtype=np.result_type(values.dtype, np.float64),
+    )
+    if any(len(values.chunksizes.get(name, ())) > 1 for name in dims):
+        values = reread(values, after=statistics)
+    kernel = partial(_normalized, method == "zscore", nan_policy == "raise")
+    # Whole, for a step that took the statistics apart could run after every block is read again.
+    result = blockwise(kernel, values, chosen, statistics, core=[_STATISTIC], out={})
+
+    line = step("normalize", method=method, dim=dims, nan_policy=nan_policy, channels=channels)
+    unit = labels.variable(np.where(mask, _Z_UNIT, labels.units))
+    return relabel(da, result, line, coords={"unit": unit} if method == "zscore" else None)
+
+
+def _dims(da: xr.DataArray, dim: str | Iterable[str] | EllipsisType | None) -> list[Hashable]:
+    wanted: list[Any]
+    if dim is None:
+        wanted = pooled_dims(da) or ["time"]
+    else:
+        wanted = list(da.dims) if dim is ... else as_list(dim)
+    if not wanted:
+        raise ValueError("dim is empty. Name the dimensions to normalize over, or give None.")
+    require_dims(da, "normalize", *wanted)
+    if not da.size:
+        raise ValueError(f"there is nothing to normalize in an array of shape {da.shape}.")
+    return [name for name in da.dims if name in wanted]
+
+
+def _normalized(
+    scale: bool,
+    refuse_nan: bool,
+    x: np.ndarray,
+    chosen: np.ndarray,
+    statistics: np.ndarray,
+) -> np.ndarray:
+    x, chosen, mean, deviation = x[..., 0], chosen[..., 0], statistics[..., 0], statistics[..., 1]
+    if refuse_nan and (np.isnan(x) & chosen).any():
+        raise ValueError("the data hold NaN. Pass nan_policy='omit' to leave it out of the mean.")
+    result = x - np.where(chosen, mean, 0)
+    if scale:
+        result *= np.where(chosen, np.where(deviation == 0, np.nan, 1 / deviation.real), 1)
+    return result
