@@ -10,6 +10,7 @@ from erpxr.io.mne_objects.incoming import from_mne
 from erpxr.io.opening import open
 from erpxr.ops.combining import grand_average
 from erpxr.ops.construction import from_array
+from erpxr.ops.contacts import contact_matrix
 from erpxr.ops.joining import concat
 from erpxr.simulation.recording import simulate
 
@@ -18,6 +19,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ErpAccessor",
     "concat",
+    "contact_matrix",
     "events",
     "filters",
     "from_array",

@@ -48,6 +48,10 @@ class ErpAccessor:
     average = _method(ops.average)
     standard_error = _method(ops.standard_error)
 
+    hilbert = _method(ops.hilbert)
+    filterbank_hilbert = _method(ops.filterbank_hilbert)
+    band_hilbert = _method(ops.band_hilbert)
+
     baseline = _method(ops.baseline)
 
     chain = _method(ops.chain)
@@ -62,7 +66,12 @@ class ErpAccessor:
 
     psd = _method(ops.psd)
 
+    bipolar = _method(ops.bipolar)
+    add_reference_channel = _method(ops.add_reference_channel)
+
     response_test = _method(ops.response_test)
+
+    detrend = _method(ops.detrend)
 
     epoch = _method(ops.epoch)
 
@@ -71,12 +80,17 @@ class ErpAccessor:
     find_events = _method(ops.find_events)
 
     filter = _method(ops.filter)
+    notch = _method(ops.notch)
+    apply_filter = _method(ops.apply_filter)
 
     interpolate_bad_channels = _method(ops.interpolate_bad_channels)
+
+    normalize = _method(ops.normalize)
 
     set_montage = _method(ops.set_montage)
 
     rereference = _method(ops.rereference)
+    reference = _method(ops.reference)
 
     mark_bad_epochs = _method(ops.mark_bad_epochs)
     drop_bad_epochs = _method(ops.drop_bad_epochs)

@@ -3,20 +3,25 @@
 from erpxr.ops.artifacts import mark_artifacts
 from erpxr.ops.average_quality import fsp, residual_noise
 from erpxr.ops.averaging import average, standard_error
+from erpxr.ops.bands import band_hilbert, filterbank_hilbert, hilbert
 from erpxr.ops.baselines import baseline
 from erpxr.ops.chaining import chain
 from erpxr.ops.channels import mark_bad_channels, pick, rename_channels, set_channel_types, to_unit
 from erpxr.ops.combining import contrast, grand_average
 from erpxr.ops.construction import from_array
+from erpxr.ops.contacts import contact_matrix
 from erpxr.ops.densities import psd
+from erpxr.ops.derivations import add_reference_channel, bipolar
 from erpxr.ops.detection import response_test
+from erpxr.ops.detrending import detrend
 from erpxr.ops.epoching import epoch
 from erpxr.ops.event_tables import events, find_events, set_events
-from erpxr.ops.filtering import filter
+from erpxr.ops.filtering import apply_filter, filter, notch
 from erpxr.ops.interpolation import interpolate_bad_channels
 from erpxr.ops.joining import concat
+from erpxr.ops.normalizing import normalize
 from erpxr.ops.positions import set_montage
-from erpxr.ops.referencing import rereference
+from erpxr.ops.referencing import reference, rereference
 from erpxr.ops.rejection import drop_bad_epochs, drop_log, mark_bad_epochs
 from erpxr.ops.resampling import decimate, resample
 from erpxr.ops.scores import mean_amplitude
@@ -28,31 +33,42 @@ from erpxr.ops.validation import validate
 
 __all__ = [
     "add_channels",
+    "add_reference_channel",
+    "apply_filter",
     "average",
+    "band_hilbert",
     "baseline",
+    "bipolar",
     "chain",
     "concat",
+    "contact_matrix",
     "contrast",
     "crop",
     "decimate",
+    "detrend",
     "drop_bad_epochs",
     "drop_log",
     "epoch",
     "events",
     "f_test",
     "filter",
+    "filterbank_hilbert",
     "find_events",
     "from_array",
     "fsp",
     "grand_average",
+    "hilbert",
     "interpolate_bad_channels",
     "mark_artifacts",
     "mark_bad_channels",
     "mark_bad_epochs",
     "mean_amplitude",
     "noise_bins",
+    "normalize",
+    "notch",
     "pick",
     "psd",
+    "reference",
     "rename_channels",
     "rereference",
     "resample",

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable
 from functools import partial
 from types import EllipsisType
+from typing import Any
 
 import numpy as np
 import xarray as xr

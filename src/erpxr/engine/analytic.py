@@ -1,0 +1,111 @@
+"""Kernels on the analytic signal of whole runs."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from erpxr.engine import chunks
+
+_REACH = 6.5
+"""Standard deviations beyond which a Gaussian, then below 1e-9, counts as 0."""
+_BATCH_ITEMS = 2**15
+_SHORTEST_SEGMENT = 4096
+_SEGMENT_PER_MARGIN = 16
+
+
+@dataclass(frozen=True)
+class Hilbert:
+    """The analytic signal, its amplitude or its phase."""
+
+    output: str
+    fast_length: bool
+
+    def __call__(self, out: np.ndarray, rows: np.ndarray, lead: int) -> None:
+        size = rows.shape[-1]
+        n_fft = fft.next_fast_len(size, real=True) if self.fast_length else size
+        for some in chunks.slabs([len(rows)], chunks.SLAB_ITEMS // size):
+            x = rows[some]
+            # A level has no Hilbert transform, unless padding with zeros makes it a step.
+            spectrum = fft.rfft(x - x.mean(-1, keepdims=True) if n_fft == size else x, n_fft)
+            spectrum *= -1j
+            shifted = fft.irfft(spectrum, n_fft, overwrite_x=True)[:, :size]
+            if self.output == "analytic":
+                out[some].real, out[some].imag = x, shifted
+            else:
+                (np.arctan2 if self.output == "phase" else np.hypot)(shifted, x, out=out[some])
+
+
+@dataclass(frozen=True)
+class GaussianBand:
+    """The mean amplitude and circular mean phase of Gaussian filters, as `amplitude + 1j * phase`.
+
+    The definition is one FFT of the run. Where every Gaussian has died down at 0 Hz and the Nyquist
+    frequency its response is short, and overlapping segments give the same much faster.
+    """
+
+    centres: tuple[float, ...]
+    deviations: tuple[float, ...]
+    """Both in cycles per sample."""
+
+    def __call__(self, out: np.ndarray, rows: np.ndarray, lead: int) -> None:
+        size, margin = rows.shape[-1], self._margin()
+        n_fft = max(_SHORTEST_SEGMENT, 1 << (_SEGMENT_PER_MARGIN * margin).bit_length())
+        if not margin or size < 2 * n_fft:
+            for some in chunks.slabs([len(rows)], _BATCH_ITEMS // size):
+                out[some].real, out[some].imag = self._transform(rows[some])
+            return
+        hop, count = n_fft - 2 * margin, max(_BATCH_ITEMS // n_fft, 4)
+        for row, target in zip(rows, out, strict=True):
+            wrapped = np.pad(row, (margin, margin + -size % hop), "wrap")
+            segments = sliding_window_view(wrapped, n_fft)[::hop]
+            for first in range(0, len(segments), count):
+                piece = target[first * hop : (first + count) * hop]
+                piece.real, piece.imag = (
+                    values[:, margin:-margin].ravel()[: len(piece)]
+                    for values in self._transform(segments[first : first + count])
+                )
+
+    def _margin(self) -> int:
+        """Give the samples to which the filters' responses reach, or 0 if they have no end."""
+        centres, deviations = np.array(self.centres), np.array(self.deviations)
+        if (np.minimum(centres, 0.5 - centres) < _REACH * deviations).any():
+            return 0
+        return math.ceil(_REACH / (2 * math.pi * deviations.min()))
+
+    def _transform(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x = x - x.mean(-1, keepdims=True)
+        # Scaled to 1, squares stay within float32 whatever the unit.
+        scale = np.maximum(np.abs(x).max(-1, keepdims=True), np.finfo(x.dtype).tiny)
+        x /= scale
+        spectrum = fft.rfft(x)
+        product = np.zeros((2, *spectrum.shape), spectrum.dtype)
+        total, direction = np.zeros_like(x), np.zeros((2, *x.shape), x.dtype)
+        # Real and imaginary parts lie in planes of their own, where NumPy works fastest.
+        for bins, gains in _gains(self, x.shape[-1], x.dtype):
+            np.multiply(spectrum[:, bins], gains, out=product[0, :, bins])
+            np.multiply(product[0, :, bins], -1j, out=product[1, :, bins])
+            parts = fft.irfft(product, x.shape[-1])
+            product[..., bins] = 0
+            amplitude = np.einsum("ijk,ijk->jk", parts, parts, out=x)
+            total += np.sqrt(amplitude, out=amplitude)
+            amplitude += np.finfo(x.dtype).tiny
+            parts /= amplitude
+            direction += parts
+        total *= scale / len(self.centres)
+        return total, np.arctan2(direction[1], direction[0], out=x)
+
+
+@lru_cache(maxsize=8)
+def _gains(band: GaussianBand, size: int, dtype: np.dtype) -> list[tuple[slice, np.ndarray]]:
+    """Give each filter's bins, without that of 0 Hz, and its gains there."""
+    filters = []
+    for centre, deviation in zip(band.centres, band.deviations, strict=True):
+        low = max(math.ceil((centre - _REACH * deviation) * size), 1)
+        high = min(math.floor((centre + _REACH * deviation) * size), size // 2) + 1
+        gains = np.exp(-0.5 * ((np.arange(low, high) / size - centre) / deviation) ** 2)
+        filters.append((slice(low, high), gains.astype(dtype)))
+    return filters

@@ -1,0 +1,228 @@
+"""Amplitude and phase over time, of a whole signal or of frequency bands."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine.analytic import GaussianBand, Hilbert
+from erpxr.engine.blockwise import blockwise
+from erpxr.engine.mix import take_channels
+from erpxr.engine.runs import map_runs, whole_length
+from erpxr.filters import _filterbank as filterbank
+from erpxr.model.channels import Selection, channels_of, repeated
+from erpxr.model.checks import as_list, check_choice, listing
+from erpxr.model.event_table import breaks_of
+from erpxr.model.history import step
+from erpxr.model.labels import relabel, samples
+from erpxr.model.passband import UNKNOWN
+from erpxr.model.time import time_axis
+from erpxr.ops.resampling import axis_at_rate, boundaries_kept, resampled
+
+__all__ = ["band_hilbert", "filterbank_hilbert", "hilbert"]
+
+Bands = Mapping[str, Sequence[float]] | Iterable[Sequence[float]] | Sequence[float]
+
+_RADIANS = "rad"
+
+
+def hilbert(
+    da: xr.DataArray,
+    output: str = "analytic",
+    *,
+    n_fft: str | None = "auto",
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Give the analytic signal, or its amplitude or phase, lazily. Filter to a band first.
+
+    Each epoch, and each run between boundaries or NaN, is transformed by one FFT. That needs a
+    channel's whole length in memory, about five times over. A large file is read up to 16 times,
+    for a group of channels each time; any other lazy recording is held whole.
+
+    Parameters
+    ----------
+    output
+        "analytic" (complex), "amplitude" (the envelope) or "phase" (in radians).
+    n_fft
+        "auto" pads with zeros to a fast length, as MNE does. None does not, as
+        `scipy.signal.hilbert` does not.
+    channels
+        Names or types to transform; by default all but `stim`.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array(3 * np.cos(2 * np.pi * 10 * np.arange(200) / 200), 200)
+    >>> da.erp.hilbert("amplitude").values[0, :3].round(6)
+    array([3., 3., 3.])
+    """
+    check_choice("output", output, ("analytic", "amplitude", "phase"))
+    check_choice("n_fft", n_fft, ("auto", None))
+    axis, labels, values = time_axis(da), channels_of(da), _real_samples(da)
+    chosen = labels.mask(channels)
+    result = map_runs(
+        whole_length(values),
+        Hilbert(output, n_fft == "auto"),
+        breaks=breaks_of(da, axis),
+        where=labels.variable(chosen),
+        dtype=np.result_type(values.dtype, np.complex64) if output == "analytic" else None,
+    )
+    unit = labels.variable(np.where(chosen, _RADIANS, labels.units))
+    return relabel(
+        da,
+        result,
+        step("hilbert", output=output, n_fft=n_fft, channels=channels),
+        coords={"unit": unit} if output == "phase" else None,
+        attrs=None if output == "analytic" else UNKNOWN,
+    )
+
+
+def filterbank_hilbert(
+    da: xr.DataArray, low: float, high: float, *, channels: Selection = None
+) -> xr.Dataset:
+    """Give the `amplitude` and `phase` in each filter of a Gaussian filterbank, as naplib does.
+
+    Both are lazy and `(frequency, channel, time)`, with `frequency` the filters' centres: seven an
+    octave from 4 Hz up. A filter at f Hz has an SD of 0.39 √(2f) Hz. The result is twice the input
+    for each filter; `band_hilbert` gives means without building it. A channel's whole length is
+    needed, at the cost that `hilbert` states.
+
+    Parameters
+    ----------
+    low, high
+        The filters with centres from `low` to `high` Hz are used.
+    channels
+        Names or types to transform and return; by default all but `stim`.
+
+    Examples
+    --------
+    >>> bank = erpxr.from_array(np.zeros((2, 1000)), 500).erp.filterbank_hilbert(70, 150)
+    >>> bank.amplitude.shape, bank.frequency.values[[0, -1]].round(1)
+    ((8, 2, 1000), array([ 72., 144.]))
+    """
+    centres = filterbank.centres(low, high, time_axis(da).sfreq)
+    line = step("filterbank_hilbert", low=low, high=high, channels=channels)
+    label = xr.Variable("frequency", centres, {"units": "Hz"})
+    return _amplitude_and_phase(da, list(centres[:, None]), label, line, channels, None)
+
+
+def band_hilbert(
+    da: xr.DataArray, bands: Bands, *, sfreq: float | None = None, channels: Selection = None
+) -> xr.Dataset:
+    """Give the `amplitude` and `phase` in bands, such as high gamma, as naplib does.
+
+    Both are lazy and `(band, channel, time)`. The amplitude is the mean over the band's filters in
+    `filterbank_hilbert`, and the phase, in radians, their mean on the circle. Filters are taken one
+    at a time, but a channel's whole length is needed, at the cost that `hilbert` states.
+
+    Parameters
+    ----------
+    bands
+        A mapping from names to `(low, high)` in Hz, or one or several such pairs.
+    sfreq
+        A rate to `resample` the result to, the phase on the circle. Beside a sharp burst, the
+        resampled amplitude can dip below 0.
+    channels
+        Names or types to transform and return; by default all but `stim`.
+
+    Examples
+    --------
+    >>> da = erpxr.from_array(np.zeros((2, 1000)), 500)
+    >>> da.erp.band_hilbert({"alpha": (8, 12), "high_gamma": (70, 150)}, sfreq=100).amplitude.shape
+    (2, 2, 200)
+    """
+    rate, named = time_axis(da).sfreq, _named_bands(bands)
+    centres = [filterbank.centres(low, high, rate) for low, high in named.values()]
+    line = step("band_hilbert", bands=named, sfreq=sfreq, channels=channels)
+    label = xr.Variable("band", np.array(list(named), str))
+    return _amplitude_and_phase(da, centres, label, line, channels, sfreq)
+
+
+def _named_bands(bands: Bands) -> dict[str, list[Any]]:
+    given = list(bands.values()) if isinstance(bands, Mapping) else as_list(bands)
+    single = not isinstance(bands, Mapping) and all(np.ndim(item) == 0 for item in given)
+    pairs = [given] if single else [as_list(pair) for pair in given]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        raise ValueError(
+            "bands must each be (low, high) in Hz, as in {'high_gamma': (70, 150)}, not "
+            f"{listing(pairs, 4)}."
+        )
+    spans = ("-".join(str(edge).removesuffix(".0") for edge in pair) + " Hz" for pair in pairs)
+    names = list(map(str, bands) if isinstance(bands, Mapping) else spans)
+    if twice := repeated(names):
+        raise ValueError(f"the bands {listing(twice)} are given more than once.")
+    return dict(zip(names, pairs, strict=True))
+
+
+def _real_samples(da: xr.DataArray) -> xr.Variable:
+    if da.dtype.kind == "c":
+        raise TypeError("a Hilbert transform needs real samples. Take da.real first.")
+    return samples(da)
+
+
+def _amplitude_and_phase(
+    da: xr.DataArray,
+    bands: list[np.ndarray],
+    label: xr.Variable,
+    line: str,
+    channels: Selection,
+    sfreq: float | None,
+) -> xr.Dataset:
+    """Transform by each band's centres, and stack the results along the dimension of `label`."""
+    (dim,) = label.dims
+    if dim in da.dims:
+        raise ValueError(f"the array already has a dimension {dim!r}. Rename it first.")
+    axis, values, chosen = time_axis(da), _real_samples(da), channels_of(da).mask(channels)
+    if not chosen.any():
+        raise ValueError("there are only stim channels. Name those to transform with channels=.")
+    if not chosen.all():
+        rows = np.flatnonzero(chosen).tolist()
+        da, values = da.isel(channel=rows), take_channels(values, rows)
+    target = None if sfreq is None else axis_at_rate(axis, sfreq)
+    breaks, values = breaks_of(da, axis), whole_length(values)
+    packed_type = np.result_type(values.dtype, np.complex64)
+
+    amplitudes, phases = [], []
+    for centres in bands:
+        shape = centres / axis.sfreq, filterbank.deviations(centres) / axis.sfreq
+        kernel = GaussianBand(*(tuple(numbers.tolist()) for numbers in shape))
+        packed = map_runs(values, kernel, breaks=breaks, dtype=packed_type)
+        amplitude = packed.real
+        if target is None:
+            phase = blockwise(_phase, packed, dtype=values.dtype)
+        else:
+            amplitude = resampled(amplitude, axis, target, breaks=breaks)
+            direction = resampled(blockwise(_direction, packed), axis, target, breaks=breaks)
+            phase = blockwise(np.angle, direction, dtype=values.dtype)
+        amplitudes.append(amplitude)
+        phases.append(phase)
+
+    attrs = UNKNOWN | (boundaries_kept(da, axis, target) if target else {})
+    amplitude_array, phase_array = (
+        relabel(da, _stacked(each, dim), line, time=target, coords={dim: label}, attrs=attrs)
+        for each in (amplitudes, phases)
+    )
+    result = amplitude_array.to_dataset(name="amplitude")
+    result["phase"] = phase_array.variable
+    result["phase"].attrs["units"] = _RADIANS
+    result.attrs["history"] = amplitude_array.attrs["history"]
+    # The two would share the coordinate, which is true of the amplitude only.
+    return result.drop_vars("unit", errors="ignore") if "units" in amplitude_array.attrs else result
+
+
+def _stacked(variables: list[xr.Variable], dim: Hashable) -> xr.Variable:
+    """Stack along a new first dimension, without copying a lone variable."""
+    first = variables[0]
+    data = (
+        np.stack([variable.data for variable in variables]) if variables[1:] else first.data[None]
+    )
+    return xr.Variable((dim, *first.dims), data)
+
+
+def _phase(packed: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(packed.real), np.nan, packed.imag)
+
+
+def _direction(packed: np.ndarray) -> np.ndarray:
+    phase = _phase(packed)
+    return np.cos(phase) + 1j * np.sin(phase)
