@@ -133,6 +133,16 @@ def test_encodings_and_free_text(path, encoding, codepage):
     assert rows(da, "label") == [["Lärm"]]
 
 
+def test_entries_as_an_editor_left_them(path):
+    markers = [
+        '"New\N{NO-BREAK SPACE}Segment,,11,1,0"',
+        "Comment,La\N{COMBINING DIAERESIS}rm,12,1,0",
+    ]
+    da = erpxr.open(write_vhdr(path, DATA, markers, SamplingInterval='"1953,125"'))
+    assert da.erp.sfreq == 512
+    assert rows(da, "label") == [["boundary"], ["Lärm"]]
+
+
 def test_markers(path):
     markers = [
         "New Segment,,1,1,0,20210317090117000250",

@@ -328,6 +328,13 @@ def test_codes_that_change_without_rest_wherever_a_stretch_ends(tmp_path, lead):
     assert rows(da, "onset", "code") == [((lead + 1) / 256, 3), ((lead + 3) / 256, 2)]
 
 
+@pytest.mark.parametrize("chunks", [3, 4, 256])
+def test_trigger_lines_that_settle_a_sample_apart(tmp_path, chunks):
+    da = with_status(tmp_path, [0, 0, 4, 5, 5, 5, 0], channels="Status", chunks=chunks)
+    assert rows(da, "code") == [(4,), (5,)]
+    assert da.erp.find_events("Status", min_duration=2 / 256)["code"].tolist() == [5]
+
+
 @pytest.mark.parametrize("writer", [(edfio.Edf, edfio.EdfSignal), (edfio.Bdf, edfio.BdfSignal)])
 def test_codes_that_a_writer_spread_over_the_whole_range(tmp_path, writer):
     codes = np.zeros(100)

@@ -36,9 +36,9 @@ def sidecar(path: Path, kind: str) -> Path | None:
     roots = [i for i, at in enumerate(folders) if (at / "dataset_description.json").is_file()]
     for folder in folders[: roots[0] + 1 if roots else 1]:
         found = {
-            file: own
+            file: named
             for file in sorted(folder.glob(f"*{kind}.tsv"))
-            if (own := set(file.stem.split("_"))) <= {*parts, kind}
+            if (named := set(file.stem.split("_"))) <= {*parts, kind}
         }
         if found:
             return max(found, key=lambda file: len(found[file]))
@@ -67,7 +67,7 @@ def read_channels(path: Path) -> Described:
         )
     return Described(
         path,
-        table["name"].tolist(),
+        table["name"].str.normalize("NFC").tolist(),
         [stated_type(word) for word in table["type"]],
         ["" if unit.lower() == "n/a" else unit for unit in table["units"]],
         (status == "bad").tolist(),

@@ -104,6 +104,11 @@ def _text(column: pd.Series) -> pd.Series:
     """Give cells as labels: `n/a` is missing, `NA` is not, and `1.0` is `1`."""
     whole = column.str.fullmatch(_WHOLE).astype(bool)
     column = column.where(~whole, column.str.replace(r"[.,]0*$", "", regex=True))
+    # An accent can be stored in two ways, which must not make two conditions.
+    return _present(column.str.normalize("NFC"))
+
+
+def _present(column: pd.Series) -> pd.Series:
     return column.where(~column.str.lower().isin(["", "n/a"]), None)
 
 
@@ -123,7 +128,7 @@ def _typed(column: pd.Series) -> pd.Series:
             if values.notna().any():
                 whole = ((values.abs() < 2**53) & (values.round() == values)).all()
                 return values.astype(np.int64) if whole else values
-    return column.where(~column.str.lower().isin(["", "n/a"]), None).infer_objects()
+    return _present(column).infer_objects()
 
 
 def _onsets(column: pd.Series, timing: Timing) -> tuple[pd.Series, str]:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def _describe(
     bad: np.ndarray,
 ) -> None:
     """Take types and marks from a table. A unit that the file states wins: it fits its numbers."""
-    rows = {name: row for row, name in enumerate(names)}
+    rows = {normalize("NFC", name): row for row, name in enumerate(names)}
     disputed = []
     for name, kind, unit, is_bad in zip(
         table.names, table.types, table.units, table.bad, strict=True

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 from erpxr.model.checks import warn
 
@@ -53,7 +54,7 @@ def read_sections(path: Path, wanted: Collection[str]) -> Sections:
                 entries.setdefault(section, [])
         elif section in wanted and "=" in line and not line.startswith(";"):
             key, _, value = line.partition("=")
-            entries[section].append((_folded(key), value.strip()))
+            entries[section].append((_folded(key), _as_meant(value)))
             last, foreign = (section, _folded(key)), foreign if is_utf8 else line
     codepage = dict(entries.get("commoninfos", [])).get("codepage", "")
     if foreign and codepage.upper() == "UTF-8":
@@ -66,6 +67,12 @@ def fields(value: str, count: int) -> list[str]:
     return [
         field.strip().replace(r"\1", ",") for field in (value.split(",") + [""] * count)[:count]
     ]
+
+
+def _as_meant(value: str) -> str:
+    """Undo what an editor may have done: quotes, no-break spaces, accents stored apart."""
+    value = normalize("NFC", value).replace("\N{NO-BREAK SPACE}", " ").strip()
+    return value[1:-1] if re.fullmatch(r'"[^"]*"', value) else value
 
 
 def _folded(text: str) -> str:

@@ -26,6 +26,8 @@ _TRIGGER_BITS = 0xFFFF
 _RESUMED_BIT = 1 << 16
 """BioSemi raises this bit of Status when recording starts again after a pause."""
 _ALL_BITS = 0xFFFFFF
+_LABEL_TYPES = {"eeg", "ecog", "seeg", "dbs", "eog", "ecg", "emg", "resp", "temp", "sao2"}
+_LABEL_TYPES |= {"light", "sound"}
 
 
 def read(path: Path, options: Options) -> xr.DataArray:
@@ -65,7 +67,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
 def _stated_type(signal: Signal) -> str | None:
     """Read the type from a label of the form "EEG Fpz-Cz"."""
     word, _, rest = signal.label.partition(" ")
-    kind = stated_type(word) if signal.calibration else None
+    kind = stated_type(word) if signal.calibration and word.lower() in _LABEL_TYPES else None
     # Clinical systems put "EEG" before every input of the head box, as in "EEG EKG1-REF".
     return guess_type(rest, MICROVOLT) if kind == "eeg" else kind
 

@@ -60,10 +60,10 @@ def _value(file: StampedFile, node: Any, depth: int = 0) -> Any:
     if hasattr(node, "keys"):
         # The fields of a struct array are lists of references, without a class of their own.
         members = dict(node.items())
-        values = {name: _value(file, member, depth + 1) for name, member in members.items()}
+        fields = {name: _value(file, member, depth + 1) for name, member in members.items()}
         if any(map(_class, members.values())) or not members:
-            return [values]
-        return [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
+            return [fields]
+        return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
     _check_size(file, node)
     values = np.ravel(node[()])
     if values.dtype == object:
