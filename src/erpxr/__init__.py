@@ -6,6 +6,7 @@ Importing erpxr gives every `xarray.DataArray` the accessor `.erp`.
 from erpxr import events, filters, ops
 from erpxr.accessor import ErpAccessor
 from erpxr.io.dataframes import from_dataframe
+from erpxr.io.event_reading import read_events
 from erpxr.io.mne_objects.incoming import from_mne
 from erpxr.io.opening import open
 from erpxr.ops.combining import grand_average
@@ -28,5 +29,6 @@ __all__ = [
     "grand_average",
     "open",
     "ops",
+    "read_events",
     "simulate",
 ]

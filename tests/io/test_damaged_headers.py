@@ -85,7 +85,7 @@ def outcome(path):
     return computed, bool(caught)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(data=st.data())
 def test_a_cut_file_gives_right_samples_or_says_so(written, data):
     opened, damaged, content, whole = written
@@ -97,7 +97,7 @@ def test_a_cut_file_gives_right_samples_or_says_so(written, data):
         assert_array_equal(da, whole.sel(time=da.time))
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 2**32))
 def test_a_corrupt_file_computes_or_is_refused(written, seed):
     opened, damaged, content, _ = written

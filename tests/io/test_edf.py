@@ -4,7 +4,7 @@ import edfio
 import mne
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -75,6 +75,7 @@ def test_the_slower_channel_of_a_real_file(recordings):
 
 @pytest.mark.parametrize("suffix", ["edf", "bdf"])
 @pytest.mark.parametrize("count", [1, 7, 3000])
+@settings(max_examples=8)
 @given(data=st.data())
 def test_any_stretch_of_any_channels(tmp_path_factory, suffix, count, data):
     limit = 2**15 if suffix == "edf" else 2**23

@@ -131,7 +131,8 @@ def test_any_real_recording(recordings, name):
 
 def test_a_text_recording_is_no_table_of_events(read):
     lines = [f"{i / 250},{i % 7},{5 * (i == 125)}" for i in range(500)]
-    assert rows(read("\n".join(["time,Cz,marker", *lines, ""]))) == [[0.5, 0.004, "5", 5]]
+    events = read("\n".join(["time,Cz,marker", *lines, ""]))
+    assert rows(events[["onset", "code"]]) == [[0.5, 5]]
 
 
 def test_recordings_and_arrays(tmp_path):

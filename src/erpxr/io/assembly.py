@@ -96,8 +96,8 @@ def with_marks(da: xr.DataArray, reasons: np.ndarray) -> xr.DataArray:
 
 def merged(events: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Join event tables into one, in the order of time."""
-    parts = [event_table(part) for part in events] or [event_table()]
-    return event_table(stack_rows(parts)).reset_index(drop=True)
+    parts = [event_table(part) for part in events if len(part)] or [event_table()]
+    return stack_rows(parts).sort_values("onset", kind="stable", ignore_index=True)
 
 
 def stretches(source: Source) -> Iterator[np.ndarray]:

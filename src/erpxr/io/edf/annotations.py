@@ -29,6 +29,8 @@ class Annotations:
 
 def read_annotations(header: Header) -> Annotations:
     """Read the annotation signals, and no others."""
+    if not (header.annotations or header.discontinuous):
+        return Annotations(event_table(), 0.0)
     stamps, onsets, durations, texts = _scan(header)
     events = pd.DataFrame(
         {"onset": onsets, "duration": durations, "label": _decoded(header, texts)}

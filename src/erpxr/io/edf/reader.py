@@ -18,7 +18,7 @@ from erpxr.io.options import Options
 from erpxr.io.selection import Selected, select_channels, stated_type
 from erpxr.model.channels import guess_type
 from erpxr.model.checks import listing, warn
-from erpxr.model.event_table import BOUNDARY, event_table
+from erpxr.model.event_table import BOUNDARY
 from erpxr.model.triggers import runs_of
 from erpxr.model.units import MICROVOLT
 
@@ -59,8 +59,9 @@ def read(path: Path, options: Options) -> xr.DataArray:
     start_time = None
     with contextlib.suppress(OverflowError):
         start_time = header.start_time and header.start_time + timedelta(seconds=annotations.delay)
-    found = _trigger_events(header, options, selected)
-    events = [annotations.events, *(assembly.unlisted(t, annotations.events, sfreq) for t in found)]
+    breaks, found = _trigger_events(header, options, selected)
+    events = [*breaks, annotations.events]
+    events += [assembly.unlisted(table, annotations.events, sfreq) for table in found]
     return assembly.recording(path, source, selected, sfreq, events, start_time=start_time)
 
 
@@ -99,7 +100,10 @@ def _decoding(header: Header, options: Options, selected: Selected, row: int) ->
     return Decoding() if _holds_bits(header, signal) else Decoding(gain, offset, whole=True)
 
 
-def _trigger_events(header: Header, options: Options, selected: Selected) -> list[pd.DataFrame]:
+def _trigger_events(
+    header: Header, options: Options, selected: Selected
+) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+    """Give the boundaries that Status shows, and the events of the trigger channels."""
     breaks = []
 
     def status(signal: Signal) -> Iterator[np.ndarray]:
@@ -112,7 +116,7 @@ def _trigger_events(header: Header, options: Options, selected: Selected) -> lis
             done, before = done + len(bits), runs.values[-1]
             yield bits & ((options.trigger_mask or _TRIGGER_BITS) & _ALL_BITS)
         onsets = np.array(resumed) / header.rate(signal)
-        breaks.append(event_table({"onset": onsets, "label": BOUNDARY}))
+        breaks.append(pd.DataFrame({"onset": onsets, "label": BOUNDARY}))
 
     def scan(row: int) -> tuple[Iterable[np.ndarray], float]:
         signal = header.signals[row]
@@ -128,4 +132,4 @@ def _trigger_events(header: Header, options: Options, selected: Selected) -> lis
             if _is_status(header, signal) and row not in selected.triggers:
                 for _ in status(signal):
                     pass
-    return [*breaks, *events]
+    return breaks, events
