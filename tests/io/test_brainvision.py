@@ -208,8 +208,9 @@ def test_opening_by_a_companion(path):
     for suffix in (".eeg", ".vmrk", ".fdt"):
         assert_array_equal(erpxr.open(path.with_suffix(suffix)), DATA / 2)
     path.unlink()
-    with pytest.raises(FileNotFoundError, match=r"a\.vhdr"):
-        erpxr.open(path.with_suffix(".vmrk"))
+    for suffix in (".eeg", ".vmrk"):
+        with pytest.raises(FileNotFoundError, match=r"a\.vhdr"):
+            erpxr.open(path.with_suffix(suffix))
 
 
 @pytest.mark.parametrize("stated", [None, 40])
