@@ -1,4 +1,5 @@
 import threading
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -70,6 +71,9 @@ def test_streaming_works_one_batch_ahead_and_no_further():
     reads = []
     stretches = stream(counted(reads))
     next(stretches)
+    deadline = time.monotonic() + 30
+    while len(reads) < 4 and time.monotonic() < deadline:
+        time.sleep(0.01)
     stretches.close()
     assert sorted(reads) == [0, 1, 2, 3]
 

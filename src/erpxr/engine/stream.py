@@ -4,8 +4,8 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from typing import Any
 
 import dask.array
@@ -151,7 +151,12 @@ class _Plan:
         held: dict[Key, Any] = {}
         schedule = self._schedule(batches)
         progress = Progress(sum(map(len, schedule[0])))
-        counting = (None, None, None, lambda *_: progress.advance(), None)
+        abandoned = threading.Event()
+
+        def after_task(*_: Any) -> None:
+            if abandoned.is_set():  # or an interrupt would have to wait for a whole reduction
+                raise CancelledError
+            progress.advance()
 
         def submit(batch: Sequence[Key], needed: set[Key], kept: set[Key]) -> deque[Any]:
             outputs = [key for key in batch if key in self.outputs]
@@ -160,8 +165,9 @@ class _Plan:
             if self.client:
                 values = self.client.get(held | tasks, wanted, sync=False)
             else:
+                hooks = (None, None, None, after_task, None)
                 known = {key: DataNode(key, value) for key, value in held.items()}
-                values = self.get(known | tasks, wanted, callbacks=[counting])
+                values = self.get(known | tasks, wanted, callbacks=[hooks])
             held.update(zip(wanted, values, strict=True))
             results = deque((key, held[key]) for key in outputs)
             for key in held.keys() - kept:
@@ -169,7 +175,8 @@ class _Plan:
             return results
 
         steps = zip(batches, *schedule, strict=True)
-        with closing(progress), ThreadPoolExecutor(1) as ahead:
+        with closing(progress), ThreadPoolExecutor(1) as ahead, ExitStack() as leaving:
+            leaving.callback(abandoned.set)
             coming = ahead.submit(submit, *next(steps))
             for needed in schedule[0]:
                 results = coming.result()
