@@ -4,6 +4,7 @@ import dask
 import dask.array
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -216,6 +217,13 @@ def test_a_coordinate_of_mixed_objects_is_refused_at_once(path):
     da = averages().chunk()
     with no_compute(), pytest.raises(TypeError, match="'odd': it holds int and str"):
         da.assign_coords(odd=("condition", np.array([1, "a"], object))).erp.save(path)
+
+
+@pytest.mark.parametrize("dtype", ["category", "string"])
+def test_pandas_text_comes_back_as_numpy_text(path, dtype):
+    averages().assign_coords(side=("condition", pd.array(["l", "NA"], dtype))).erp.save(path)
+    side = erpxr.open(path).side
+    assert (side.dtype.kind, side.values.tolist()) == ("U", ["l", "NA"])
 
 
 def test_another_formats_suffix_points_to_export(tmp_path):

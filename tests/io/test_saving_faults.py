@@ -263,6 +263,14 @@ def test_files_of_format_version_1_open_whole(name):
     assert da.dtype == expected.dtype
 
 
+@pytest.mark.parametrize("output", ["power", "complex"])
+def test_saved_spectra_of_version_1_can_still_be_tested(output):
+    """Each is `spectrum` of 2 s at 64 Hz: a 20 Hz cosine of 4 µV, and one of 1 µV at 22 Hz."""
+    spectrum = erpxr.open(SAVED / f"two_tones_{output}.nc")
+    result = spectrum.erp.f_test(20, n_side=5, n_skip=0).compute()
+    np.testing.assert_allclose(result.f_ratio, [[16 * 10]])
+
+
 def test_saved_files_of_version_1_still_mean_the_same():
     raw = erpxr.open(SAVED / "recording.nc")
     assert raw.erp.sfreq == 256
