@@ -178,8 +178,11 @@ def test_edf_holds_any_length_at_any_rate(size, sfreq, tmp_path_factory):
     assert (back.sizes["time"] > size) == bool(padding)
 
 
-def test_edf_needs_no_padding_where_a_shorter_record_fits(tmp_path):
-    assert exported(recording(1000, 256), tmp_path / "a.edf").sizes["time"] == 1000
+@pytest.mark.parametrize(("size", "sfreq"), [(1000, 256), (7900, 1000), (1009, 100)])
+def test_edf_needs_no_padding_where_a_shorter_record_fits(size, sfreq, tmp_path):
+    assert exported(recording(size, sfreq), tmp_path / "a.edf").sizes["time"] == size
+    raw = mne.io.read_raw(tmp_path / "a.edf")
+    assert (raw.n_times, raw.info["sfreq"]) == (size, pytest.approx(sfreq, rel=1e-15))
 
 
 def test_edf_names_are_shortened_and_stay_apart(tmp_path):

@@ -106,7 +106,8 @@ def _epochs(mne: Any, da: xr.DataArray, values: np.ndarray, info: Any, axis: Tim
     epochs = mne.EpochsArray(values, info, tmin=start, proj=False, verbose="error", **arguments)
     events = events_of(da)
     # Pooled runs each have their own clock, and MNE has one.
-    if timed and len(events) and not was_applied(da, "concat") | was_applied(da, "shift_time"):
+    pooled = "\nconcat(" in str(da.attrs.get("history")).rpartition("\nepoch(")[2]
+    if timed and len(events) and not pooled:
         events["onset"] += notes_of(da).get("first_time", 0)
         epochs.set_annotations(annotations_from(mne, events, epochs.ch_names))
     return epochs

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -113,10 +114,14 @@ def _record(path: Path, size: int, sfreq: float) -> tuple[int, float]:
     written = np.maximum(np.rint(seconds * scale), 1) / scale
     error = np.abs(seconds / written - 1)
     error[error < 1e-13] = 0
-    # Other durations add up to time stamps with rounding noise, which strict readers refuse.
-    noisy = written * 64 % 1 != 0
+    # Multiples of a float that is a hair short make time stamps such as 2.0999999999999996,
+    # which a reader that cuts digits off would take for gaps.
+    short = np.zeros(len(counts), bool)
+    for row in np.flatnonzero(error == 0):
+        short[row] = Decimal(written[row]) < Decimal(str(written[row]))
     tiny = (written < 0.25) & (size > _MOST_SHORT_RECORDS * counts)
-    best = np.lexsort((np.abs(np.log(written)), size % counts != 0, noisy, error, tiny))[0]
+    wishes = (tiny, error, short, size % counts != 0, np.abs(np.log(written)))
+    best = np.lexsort(wishes[::-1])[0]
     count, duration = int(counts[best]), float(written[best])
     if error[best]:
         warn(
