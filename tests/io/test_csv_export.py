@@ -37,28 +37,28 @@ def test_a_recording_comes_back_exactly_after_one_pass(dtype, sfreq, path, monke
     source = ArraySource(values)
     as_source(da, 150, source).erp.export(path)
     assert (source.times_read() == 1).all()
-    assert cells(path)[0] == ["time", "Cz", "Öhr, µ", "VEOG"]
+    assert cells(path)[0] == ["time", "Cz", "Öhr, µ (uV)", "VEOG"]
     back = erpxr.open(path, dtype=dtype)
     np.testing.assert_allclose(back, da, rtol=1e-12)
     np.testing.assert_allclose(back.time, da.time, rtol=0, atol=TOLERANCE / sfreq)
 
 
-def test_events_come_back_though_they_overlap(path):
+def test_events_come_back_with_codes_and_durations(path):
     events = [
-        (0.0, 0.01, "first"),
-        (1.0, 0.01, "7"),
-        (1.01, 0.01, "7"),
-        (2.0, 3.0, "BAD_blink"),
-        (2.5, 0.25, "=1+1"),
-        (2.5, 0.01, 'a "b", c'),
-        (6.0, 0.01, "boundary"),
-        (11.99, 0.01, "NA"),
+        (0.0, 0, "first", 1),
+        (1.0, 0, "0", 0),
+        (1.01, 0, "0", 0),
+        (2.0, 3.0, "BAD_blink", None),
+        (2.5, 0.255, "=1+1", -4),
+        (2.5, 0, 'a "b", c', None),
+        (6.0, 9, "boundary", None),
+        (11.99, 0, "NA", None),
     ]
-    table = pd.DataFrame(events, columns=["onset", "duration", "label"])
-    case.recording().erp.set_events(table).erp.export(path)
-    back = erpxr.open(path).erp.events
-    assert sorted(map(tuple, back[table.columns].values)) == sorted(events)
-    assert back.code.dropna().tolist() == [7, 7]
+    table = pd.DataFrame(events, columns=["onset", "duration", "label", "code"])
+    da = case.recording().erp.set_events(table)
+    da.erp.export(path)
+    pd.testing.assert_frame_equal(erpxr.open(path).erp.events, da.erp.events)
+    assert not [cell for row in cells(path) for cell in row if cell.startswith("=")]
 
 
 def test_a_trigger_channel_gives_its_events_once(path):

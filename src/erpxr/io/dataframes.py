@@ -78,7 +78,7 @@ def from_dataframe(
     keys = [time] if epoch is None else [epoch, time]
     _check_keys(table, keys, names)
     if "channel" in table and not any(name in table for name in names):
-        table = _widened(table, keys, names, stored.get("name") or VALUE)
+        table = _widened(table, keys, names, stored.get("name"))
     values = _samples(table, names)
     ids, stamps, rows = _grid(table, epoch, time)
     axis = _axis(stamps, time, time_unit, sfreq)
@@ -95,7 +95,8 @@ def from_dataframe(
         variable = xr.Variable((dim, "channel", "time"), by_epoch)
     line = step("from_dataframe", epoch=epoch, time=time, time_unit=time_unit, sfreq=sfreq)
     da = new_array(variable, line, time=axis, coords=coords, attrs=stored.get("attrs"))
-    return da.rename(stored["name"]) if stored.get("name") else da
+    da.name = stored.get("name", da.name)
+    return da
 
 
 def _flat(df: pd.DataFrame) -> pd.DataFrame:
@@ -125,13 +126,14 @@ def _check_keys(table: pd.DataFrame, keys: list[str], names: list[Any]) -> None:
         raise ValueError(f"{listing(twice)} is named more than once in channels, epoch and time.")
 
 
-def _widened(table: pd.DataFrame, keys: list[str], names: list[Any], value: str) -> pd.DataFrame:
+def _widened(table: pd.DataFrame, keys: list[str], names: list[Any], name: Any) -> pd.DataFrame:
     """Give a long table a column for each channel."""
     known = table["channel"].unique().tolist()
-    if missing := [name for name in names if name not in known]:
+    if missing := [own for own in names if own not in known]:
         raise ValueError(f"the table has no channel {listing(missing)}. {suggest(missing, known)}")
-    if value not in table:
-        raise ValueError(f"a table with the column 'channel' needs its samples in {value!r}.")
+    value = next((key for key in (name, "signal", VALUE) if key in table), None)
+    if value is None:
+        raise ValueError(f"a table with the column 'channel' needs its samples in {VALUE!r}.")
     table = table[table["channel"].isin(names)]
     if (again := table.duplicated([*keys, "channel"])).any():
         place = table.loc[again.to_numpy(), [*keys, "channel"]].iloc[0].to_dict()

@@ -34,7 +34,7 @@ def to_dataframe(da: xr.DataArray, *, layout: str = "auto") -> pd.DataFrame:
     Parameters
     ----------
     layout
-        "long" has a row for each value, in a column named as the array is, or else `value`.
+        "long" has a row for each value, in a column named as the array is (else `value`).
         "wide" has a column for each channel, and none for the coordinates that vary by channel.
         "auto" is wide for an array with a dimension `time`, and otherwise long, as for scores.
 
@@ -48,10 +48,10 @@ def to_dataframe(da: xr.DataArray, *, layout: str = "auto") -> pd.DataFrame:
     1      0  0.01         a  3.0
     2      1  0.00         b  5.0
     3      1  0.01         b  7.0
-    >>> epochs.erp.mean_amplitude(0, 0.01).erp.to_dataframe()
-       epoch channel  bad_channel ch_type condition unit  value
-    0      0      Pz        False     eeg         a   uV    2.0
-    1      1      Pz        False     eeg         b   uV    6.0
+    >>> epochs.erp.mean_amplitude(0, 0.01).rename("P3").erp.to_dataframe()
+       epoch channel  bad_channel ch_type condition unit   P3
+    0      0      Pz        False     eeg         a   uV  2.0
+    1      1      Pz        False     eeg         b   uV  6.0
     """
     require_dims(da, "to_dataframe")
     da, wide = ordered(da, layout)

@@ -40,10 +40,10 @@ def continuous(da: xr.DataArray, path: Path) -> Continuous:
         return Continuous(da.values, axis.sfreq, own_events(da), first_moment(da, axis))
     names = names_along_first(da)
     zero = min(max(round(-axis.first), 0), axis.size - 1)
+    what = f"the {len(names)} {'epochs' if 'epoch' in da.dims else 'averages'} are laid end to end"
     warn(
-        f"{path.name} will hold a recording, so the {len(names)} "
-        f"{'epochs' if 'epoch' in da.dims else 'averages'} are laid end to end, with boundaries "
-        f"between them and an event at {axis.seconds(zero):g} s in each. FIF keeps them apart."
+        f"{path.name} will hold a recording, so {what if len(names) > 1 else 'time restarts at 0'}"
+        f", with an event for what was {axis.seconds(zero):g} s. FIF keeps the time axis."
     )
     starts = np.arange(len(names)) * axis.size
     parts = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,18 +16,16 @@ from erpxr.io.assembly import unlisted
 from erpxr.io.handover import arranged, own_events
 from erpxr.io.spreadsheet import write_parts
 from erpxr.io.text import vocabulary
-from erpxr.io.text.cells import is_number
+from erpxr.io.text.markers import SEVERAL
 from erpxr.io.writers import common
-from erpxr.model.channels import Channels, channels_of, guess_type
+from erpxr.model.channels import Channels, channels_of
 from erpxr.model.checks import is_recording
-from erpxr.model.event_table import is_boundary
 from erpxr.model.time import TimeAxis, time_axis
 from erpxr.model.units import MICROVOLT
 from erpxr.ops.event_tables import find_events
 
 _CELLS = 2**18
 """Values that are turned into text at once."""
-_NO_EVENT = ("", "0", "-", "n/a", "N/A", "nan", "NaN")
 
 
 def write(da: xr.DataArray, path: Path) -> None:
@@ -38,34 +36,18 @@ def write(da: xr.DataArray, path: Path) -> None:
     da, wide = tidy.ordered(da, "auto")
     if wide:
         labels = channels_of(da)
-        da = da.assign_coords(channel=labels.variable(_headers(labels)))
+        da = da.assign_coords(channel=labels.variable(_headers(labels, bare=MICROVOLT)))
     dims = [dim for dim in da.dims if not (wide and dim == "channel")]
     write_parts((tidy.table_of(part, wide) for part in _parts(da, dims)), path)
 
 
-def _headers(labels: Channels) -> list[str]:
-    """Name the columns: bare if all are plainly in microvolts, else each with its unit."""
+def _headers(labels: Channels, bare: str | None = None) -> list[str]:
+    """Name the columns with their units, but for trigger channels and the unit `bare`."""
     rows = zip(labels.names.astype(str).tolist(), labels.units.tolist(), labels.types, strict=True)
-    own = [(name, None if kind == "stim" else unit) for name, unit, kind in rows]
-    if all(unit is None or (unit == MICROVOLT and _is_plain(name)) for name, unit in own):
-        return [name for name, _ in own]
-    others_have_units = any(unit for _, unit in own)
     return [
-        name
-        if unit is None or (not unit and others_have_units and not vocabulary.is_electrode(name))
-        else f"{name} [{unit or 'a.u.'}]"
-        for name, unit in own
+        name if kind == "stim" or unit == bare else vocabulary.heading_for(name, unit)
+        for name, unit, kind in rows
     ]
-
-
-def _is_plain(name: str) -> bool:
-    """Tell whether a name alone makes `open` take a column for an electrode's microvolts."""
-    doubts = (vocabulary.is_clock, vocabulary.is_counter, vocabulary.is_other_sensor, is_number)
-    return not (
-        any(doubt(name) for doubt in doubts)
-        or vocabulary.name_and_unit(name)[1]
-        or {vocabulary.body_signal(name), guess_type(name, MICROVOLT)} & {"emg", "ecg"}
-    )
 
 
 def _parts(da: xr.DataArray, dims: Sequence[Hashable]) -> Iterator[xr.DataArray]:
@@ -96,61 +78,43 @@ def _recording(da: xr.DataArray, path: Path) -> Iterator[pd.DataFrame]:
     names = common.on_one_line(path, "channel names", labels.names.astype(str).tolist())
     labels = replace(labels, names=np.array(names))
     common.report_unmarked(path, labels)
-    headers, lanes, done = _headers(labels), _lanes(path, da, axis), 0
-    markers = [f"marker {number + 1}" if number else "marker" for number in range(len(lanes))]
-    tidy.check_names(["time", *headers, *markers])
+    headers, markers, done = _headers(labels), _markers(path, da, axis), 0
+    tidy.check_names(["time", *headers, *markers.columns])
     for block in stream(da.variable):
         for cut in chunks.slices(chunks.split(block.shape[1], max(_CELLS // len(block), 1))):
-            rows = np.arange(done + cut.start, done + cut.stop)
-            table = pd.DataFrame(block[:, cut].T, columns=headers)
-            table.insert(0, "time", axis.seconds(rows))
-            yield table.assign(**{n: own.at(rows) for n, own in zip(markers, lanes, strict=True)})
+            rows = pd.RangeIndex(done + cut.start, done + cut.stop)
+            times = pd.Series(axis.seconds(rows.to_numpy()), rows, name="time")
+            values = pd.DataFrame(block[:, cut].T, rows, headers)
+            yield pd.concat([times, values, markers.reindex(rows)], axis=1)
         done += block.shape[1]
 
 
-@dataclass
-class _Lane:
-    """A column of events that do not touch, each written on all the rows that it lasts."""
-
-    edges: list[int]
-    """The first row of each, and the row after its last."""
-    cells: list[str]
-    """What stands before, between and after the edges."""
-
-    def at(self, rows: np.ndarray) -> np.ndarray:
-        return np.array(self.cells, object)[np.searchsorted(self.edges, rows, "right")]
-
-
-def _lanes(path: Path, da: xr.DataArray, axis: TimeAxis) -> list[_Lane]:
-    """Spread the events over as few columns as will keep them apart."""
+def _markers(path: Path, da: xr.DataArray, axis: TimeAxis) -> pd.DataFrame:
+    """Give the columns that hold the events, with a row for each sample that has any."""
     events = _unrecorded(da, own_events(da), axis)
+    if not len(events):
+        return pd.DataFrame()
     labels = common.on_one_line(path, "event labels", events["label"].tolist())
-    cells = [f"event {label}" if label.strip() in _NO_EVENT else label for label in labels]
+    cells = [label.replace(SEVERAL, "/").strip() or "event" for label in labels]
     common.report_changed(path, "event labels", labels, cells)
-    starts = axis.nearest(events["onset"] + axis.start).clip(0, axis.size - 1)
-    lengths = np.rint(events["duration"].mask(is_boundary(events), 0) * axis.sfreq).clip(
-        1, axis.size
-    )
-    lanes: list[_Lane] = []
-    for start, length, cell in zip(starts.tolist(), map(int, lengths), cells, strict=True):
-        free = (own for own in lanes if own.edges[-1] + (own.cells[-2] == cell) <= start)
-        if (lane := next(free, None)) is None:
-            lanes.append(lane := _Lane([], [""]))
-        lane.edges += [start, start + length]
-        lane.cells += [cell, ""]
-    return lanes
+    columns = {
+        "marker": cells,
+        "marker_code": ["" if pd.isna(code) else str(code) for code in events["code"].tolist()],
+        "marker_duration": list(map(str, events["duration"])),
+    }
+    rows = axis.nearest(events["onset"] + axis.start).clip(0, axis.size - 1)
+    return pd.DataFrame(columns, dtype=object).groupby(rows).agg(SEVERAL.join)
 
 
 def _unrecorded(da: xr.DataArray, events: pd.DataFrame, axis: TimeAxis) -> pd.DataFrame:
-    """Leave out the events that a trigger channel gives anyway."""
+    """Leave out the codes that a trigger channel gives anyway: each would be read twice."""
     labels = channels_of(da)
     for name in labels.names[labels.types == "stim"].tolist():
         if len(events) and vocabulary.is_marker(str(name)):
             with suppress(ValueError):  # it may hold no codes
                 found = find_events(da, name)
                 found["onset"] -= axis.start
+                own = events.index.isin(unlisted(events, found, axis.sfreq).index)
                 named = events["label"] != events["code"].astype(str)
-                events = events[
-                    named | events.index.isin(unlisted(events, found, axis.sfreq).index)
-                ]
+                events = events.assign(code=events["code"].where(own))[own | named]
     return events
