@@ -192,7 +192,7 @@ def check_size(da: xr.DataArray, operation: str) -> None:
 
 def _names(da: xr.DataArray, dim: str | None) -> list[str]:
     if dim is None:
-        scalar = [name for name in ("epoch", "condition") if name in da.coords]
+        scalar = [name for name in ("epoch", "condition", "vector") if name in da.coords]
         dim = next((name for name in scalar if da[name].size == 1), None)
     if dim is None:
         return [""]
