@@ -119,6 +119,13 @@ def test_a_file_of_another_format_is_named(tmp_path, name):
         erpxr.open(tmp_path / name)
 
 
+def test_averages_that_do_not_match_name_their_file(tmp_path):
+    first, second = made.evokeds()
+    mne.write_evokeds(tmp_path / "x-ave.fif", [first, second.crop(0)])
+    with pytest.raises(ValueError, match="x-ave.fif.*different time axes"):
+        erpxr.open(tmp_path / "x-ave.fif")
+
+
 def test_a_fif_file_without_samples_is_named(tmp_path):
     mne.write_events(tmp_path / "x-eve.fif", np.array([[1, 0, 1]]))
     with pytest.raises(ValueError, match="x-eve.fif holds no recording"):

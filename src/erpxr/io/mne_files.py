@@ -4,7 +4,7 @@ import gzip
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -42,17 +42,13 @@ def read(path: Path, options: Options) -> xr.DataArray:
             f"header, {path.stem}.vhdr, which is not beside it. Give the header's path."
         )
     with _explained(path):
-        if kind == "evoked":
-            evokeds = mne.read_evokeds(path, proj=False, allow_maxshield=True, verbose="warning")
-        elif kind == "epochs":
-            epochs = mne.read_epochs(path, proj=False, preload=False, verbose="warning")
-        else:
-            raw = _read_raw(mne, path, kind)
-            # Damage is found now, not in the middle of a computation.
-            raw.get_data(start=raw.n_times - 1)
-    if kind == "epochs":
-        return incoming.epochs(epochs, origin)
-    da = incoming.averages(evokeds, origin) if kind == "evoked" else incoming.recording(raw, origin)
+        obj, convert = _read(mne, path, kind)
+    try:
+        da = convert(obj, origin)
+    except (ValueError, KeyError) as error:
+        if str(path) in str(error):
+            raise
+        raise ValueError(f"{path} cannot be opened: {error}") from error
     # MNE reads averages, and recordings in a few formats, at once.
     return da if da.chunks else da.copy(data=da.variable.chunk().data)
 
@@ -62,12 +58,22 @@ def _is_nihon_kohden(path: Path) -> bool:
         return file.read(4) in (b"EEG-", b"QI-4", b"DAE-")
 
 
-def _read_raw(mne: Any, path: Path, kind: str) -> Any:
+def _read(mne: Any, path: Path, kind: str) -> tuple[Any, Callable[..., xr.DataArray]]:
+    """Give MNE's object, and the function that converts it."""
+    if kind == "evoked":
+        evokeds = mne.read_evokeds(path, proj=False, allow_maxshield=True, verbose="warning")
+        return evokeds, incoming.averages
+    if kind == "epochs":
+        return mne.read_epochs(path, proj=False, preload=False, verbose="warning"), incoming.epochs
     if kind == "raw":
-        return mne.io.read_raw_fif(path, allow_maxshield=True, verbose="warning")
-    if path.suffix.lower() in (".raw", ".egi"):
-        return mne.io.read_raw_egi(path, verbose="warning")
-    return mne.io.read_raw(path, verbose="warning")
+        raw = mne.io.read_raw_fif(path, allow_maxshield=True, verbose="warning")
+    elif path.suffix.lower() in (".raw", ".egi"):
+        raw = mne.io.read_raw_egi(path, verbose="warning")
+    else:
+        raw = mne.io.read_raw(path, verbose="warning")
+    # Damage is found now, not in the middle of a computation.
+    raw.get_data(start=raw.n_times - 1)
+    return raw, incoming.recording
 
 
 @contextmanager
