@@ -1,6 +1,7 @@
 """The event table's columns, its place in `attrs`, and the labels that have a meaning."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,19 +44,28 @@ def event_table(events: EventsLike | None = None) -> pd.DataFrame:
     table["duration"] = _numbers(table, "duration").fillna(0.0) if "duration" in table else 0.0
     _refuse(table, "duration", ~table["duration"].between(0, np.inf, "left"), "0 or more seconds")
 
-    given = table["label"] if "label" in table else pd.Series(None, table.index, object)
-    label = given.astype(object).map(_label, na_action="ignore").astype(object)
+    label = _per_value(table.get("label", [None] * len(table)), _label)
     if "code" in table:
         code = _numbers(table, "code")
         _refuse(table, "code", code.notna() & (code % 1 != 0), "a whole number")
     else:
-        digits = label.astype(str).str.fullmatch(r"\s*[-+]?[0-9]{1,15}\s*", na=False)
-        code = label.where(digits).astype(np.float64)
+        code = pd.Series(_per_value(label, _whole_number), table.index, np.float64)
     table["code"] = code.astype("Int64")
-    fallback = table["code"].astype(object).map(str).where(table["code"].notna(), "event")
-    table["label"] = label.where(label.notna(), fallback).astype(str)
+    if (missing := pd.isna(label)).any():
+        label[missing] = _per_value(code[missing], _label, missing="event")
+    table["label"] = pd.Series(label, table.index, str)
     others = [name for name in table if name not in COLUMNS]
     return table[COLUMNS + others].sort_values("onset", kind="stable")
+
+
+def _per_value(column: Any, convert: Callable[[Any], Any], missing: Any = None) -> np.ndarray:
+    """Convert each distinct value once: thousands of events share a few labels."""
+    places, values = pd.factorize(pd.Series(column))
+    return np.array([*map(convert, values), missing], object)[places]
+
+
+def _whole_number(label: str) -> int | None:
+    return int(label) if re.fullmatch(r"\s*[-+]?[0-9]{1,15}\s*", label) else None
 
 
 def _label(value: Any) -> str:
@@ -94,12 +104,12 @@ def events_of(da: xr.DataArray) -> pd.DataFrame:
 
 def is_boundary(events: pd.DataFrame) -> np.ndarray:
     """Tell which events are breaks in the recording."""
-    return (events["label"].str.strip().str.lower() == BOUNDARY).to_numpy(bool)
+    return _per_value(events["label"], lambda label: label.strip().lower() == BOUNDARY).astype(bool)
 
 
 def is_bad_span(events: pd.DataFrame) -> np.ndarray:
     """Tell which events mark a stretch as bad."""
-    return events["label"].str.lower().str.startswith("bad").to_numpy(bool)
+    return _per_value(events["label"], lambda label: label.lower().startswith("bad")).astype(bool)
 
 
 def break_positions(events: pd.DataFrame, axis: TimeAxis) -> np.ndarray:

@@ -13,11 +13,11 @@ def to_json(table: pd.DataFrame) -> str:
     """Write a table column by column. Unlike pandas' own JSON, it keeps every float bit."""
     columns = []
     for name, column in table.items():
-        kind = column.dtype.kind
+        kind, values = column.dtype.kind, column
         if kind in "mM":
             values = column.map(lambda value: value.isoformat(), na_action="ignore")
-        else:
-            values = column if kind in "biuf" else column.astype(object).map(_plain)
+        elif kind not in "biuf" and not pd.api.types.is_string_dtype(column):
+            values = column.astype(object).map(_plain)
         columns.append(
             {
                 "name": str(name),
