@@ -41,9 +41,7 @@ def test_a_recording_is_read_back_by_erpxr_and_by_mne(ending, tmp_path):
     da, path = recording().erp.set_events(EVENTS), tmp_path / f"my run.1_raw{ending}"
     back = exported(as_source(da, 500).T, path)
     xr.testing.assert_allclose(back, da, rtol=0, atol=PRECISION[ending])
-    assert samples_of(back.erp.events.replace("Bad Interval", "BAD_blink")) == samples_of(
-        da.erp.events
-    )
+    assert samples_of(back.erp.events) == samples_of(da.erp.events)
     assert sorted(back.erp.events.duration) == sorted(EVENTS["duration"])
     assert ending == ".set" or back.start_time.startswith("2021-03-04T05:06:07")
 

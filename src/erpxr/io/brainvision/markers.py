@@ -35,7 +35,7 @@ def read_markers(header: Header) -> Markers:
                 start_time = start_time or _date(date)
                 continue
             label, duration = BOUNDARY, 0.0
-        elif kind.lower() == "bad interval":
+        elif kind.lower() == "bad interval" and not label.lower().startswith("bad"):
             label = kind
         row = int(float(channel)) - 1 if _WHOLE.fullmatch(channel) else -1
         name = header.names[row] if 0 <= row < len(header.names) else ""
