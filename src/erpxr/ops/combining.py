@@ -14,6 +14,7 @@ from erpxr.model.epochs import Groups
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.matching import Arrays, common_labels, matched, named_arrays
+from erpxr.model.mne_info import anonymized_info
 
 __all__ = ["contrast", "grand_average"]
 
@@ -125,7 +126,7 @@ def grand_average(averages: Arrays | xr.DataArray, *, weights: str = "equal") ->
         result,
         step("grand_average", averages=len(arrays), weights=weights),
         coords={"n_epochs": counts.sum(over)} if counted else {},
-        attrs=dict.fromkeys(("events", "drop_log", "start_time")),
+        attrs=dict.fromkeys(("events", "drop_log", "start_time")) | anonymized_info(common),
     )
 
 
