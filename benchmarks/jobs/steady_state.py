@@ -1,4 +1,4 @@
-"""From a BDF file to the F-test of steady-state responses, and Welch's spectrum of epochs."""
+"""From a BDF file to the F-test of steady-state responses."""
 
 from functools import partial
 
@@ -52,47 +52,12 @@ def with_mne(path, n_jobs):
     return work
 
 
-def epoch_count(folder, scale):
-    return max(round(1000 * scale), 2)
-
-
-def samples(count):
-    return np.random.default_rng(0).standard_normal((count, 64, 513))
-
-
-def welch_with_erpxr(count):
-    import erpxr
-
-    epochs = erpxr.from_array(samples(count), 512)
-    return lambda: epochs.erp.psd("welch").values
-
-
-def welch_with_mne(count, n_jobs):
-    import mne
-
-    epochs = mne.EpochsArray(samples(count), mne.create_info(64, 512, "eeg"))
-    return lambda: epochs.compute_psd("welch", n_jobs=n_jobs).get_data
-
-
-def contenders(ours, theirs):
-    peers = {"MNE": partial(theirs, n_jobs=1), "MNE, 2 jobs": partial(theirs, n_jobs=2)}
-    return {"erpxr": ours} | peers
-
-
+CONTENDERS = {
+    "erpxr": with_erpxr,
+    "MNE": partial(with_mne, n_jobs=1),
+    "MNE, 2 jobs": partial(with_mne, n_jobs=2),
+}
+# Compares the root of each F ratio, an amplitude in units of the noise.
 JOBS = [
-    # Compares the root of each F ratio, an amplitude in units of the noise.
-    Job(
-        "steady-state",
-        "32 channels, 2048 Hz, 1 hour, to the F-test",
-        recording,
-        contenders(with_erpxr, with_mne),
-        0.01,
-    ),
-    Job(
-        "welch",
-        "1,000 epochs of 64 channels and 513 samples, in memory",
-        epoch_count,
-        contenders(welch_with_erpxr, welch_with_mne),
-        1e-12,
-    ),
+    Job("steady-state", "32 channels, 2048 Hz, 1 hour, to the F-test", recording, CONTENDERS, 0.01)
 ]
