@@ -31,7 +31,8 @@ def length_for_margin(margin: int, step_bytes: int) -> int:
 
 def split(size: int, length: int) -> tuple[int, ...]:
     """Cut a size into pieces of one length and a remainder."""
-    whole, rest = divmod(size, max(length, 1))
+    length = max(length, 1)
+    whole, rest = divmod(size, length)
     return (length,) * whole + (rest,) * bool(rest or not whole)
 
 
