@@ -66,6 +66,9 @@ SAVED = {
     "decimal markers": NAMES + ROWS.replace("\n", ".0\n"),
     "typeset minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
     "other case": "TIME,Cz [UV],Pz_uV,MARKER\n" + ROWS,
+    "capital micro": CLEAN.upper().replace("Z", "z"),
+    "wide brackets": CLEAN.replace("(", "（").replace(")", "）"),
+    "mixed encodings": CLEAN.encode().replace("µ".encode(), b"\xb5", 1),
     "no units": "Time,Cz,Pz,trigger\n" + ROWS,
     "units row": "t,Cz,Pz,event\ns,µV,[uV],\n" + ROWS,
     "unnamed index": "," + NAMES + "".join(f"{i},{r}\n" for i, r in enumerate(ROWS.split())),
@@ -169,6 +172,10 @@ def test_small_files(opened, text, options, expected):
         (CLEAN + CLEAN, "line 62, column 1: 'time' is not a number"),
         (european(CLEAN).replace("\n0,200", "\n0.200"), "line 52, column 1: '0.200' has '.'"),
         ("a\tb\n1,250\t7\n2,500\t8\n", "line 2, column 1: '1,250' is ambiguous.*decimal=','"),
+        ("a;b\n1.250;7\n980;8\n", "line 2, column 1: '1.250' is ambiguous.*decimal='.'"),
+        ("a\tb\n1\t2\n1\t3\n1\t2\xa0500\n", "line 4, column 2: '2.*500' is not a number"),
+        (NAMES + "started\n" + ROWS, "line 2, column 2: the row ends"),
+        (CLEAN.replace(",0\n", ",\n").replace("\n0.000", "\n?"), "line 2, column 1: '.' is not"),
         ("1,5\n2,25\n", "ambiguous: '1,5' may be two whole numbers"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "line 1 has 2 column names.*4 cells"),
         ("Dear reader,\nhello.\n", "no rows of numbers"),
@@ -187,6 +194,7 @@ def test_damage_is_found_on_opening(opened, blocks, text, message):
     ("text", "message"),
     [
         (lambda: "1," * 10_001 + "1\n", "10002 columns, and may have 10000"),
+        (lambda: "a" * 501 + CLEAN, "name of more than 500 characters"),
         (lambda: "# note\n" * 10_001 + CLEAN, "within its first 10000 lines"),
         (lambda: ("#" * 1000 + "\n") * 1100 + CLEAN, "1048576 bytes"),
         (lambda: "1," * 2**21, "line of more than 1048576 characters"),
@@ -360,6 +368,30 @@ class TestColumns:
         assert raw.unit.values.tolist() == ["uV", "uV", "uV", "N", "", "", ""]
         assert raw.values[:, 0].tolist() == [1, 1e3, 1e6, 1, 1, 1, 1]
 
+    @pytest.mark.parametrize("names", ["FS1,FS2", "Ch:1,Ch:2", "T,N", "A,V", "Rate,Frequency"])
+    def test_names_that_look_like_something_else(self, opened, names):
+        raw = opened(table(names, *VALUES.round()), sfreq=100)
+        assert raw.channel.values.tolist() == names.split(",")
+
+    @pytest.mark.parametrize(
+        "first",
+        [np.arange(60), np.arange(60) * 4, np.arange(60) / 250 + noise(60) / 2e4],
+        ids=["counter", "milliseconds", "jitter"],
+    )
+    def test_counters_and_clocks_without_names_are_no_channels(self, opened, first):
+        raw = opened(table("", first, VALUES[0], 1.7e9 + np.arange(60) / 250), sfreq=250)
+        assert raw.channel.values.tolist() == ["1"]
+
+    def test_a_rising_channel_is_no_clock(self, opened):
+        assert opened(table("", np.sin(np.arange(60) / 500), VALUES[0]), sfreq=2000).shape[0] == 2
+        raw = opened(table("A,B", np.arange(60), VALUES[0]), sfreq=250)
+        assert raw.ch_type.values.tolist() == ["misc", "eeg"]
+
+    def test_a_list_of_channels_and_a_row_of_their_lengths(self, opened):
+        top = "1 msec/sample\n2 channels\nBiceps\nmV\nTriceps\nV\nsec\tCH1\tCH2\t\n\t9\t9\t\n"
+        raw = opened(top + "".join(f"{i / 1000}\t1\t2\t\n" for i in range(9)))
+        assert raw.values.tolist() == [[1e3] * 9, [2e6] * 9]
+
     def test_names_and_units_in_the_preamble(self, opened):
         top = "Interval=\t0.001 s\nChannelTitle=\tA\tB\nUnitName=\tmV\tV\nRange=\t10 V\t10 V\n"
         raw = opened(top + "".join(f"{i / 1000}\t1\t2\n" for i in range(9)))
@@ -403,6 +435,10 @@ class TestColumns:
         assert events_in(opened(text, sfreq=250, trigger="phase")) == expected
         with pytest.warns(UserWarning, match="text in 'phase', which is left out"):
             assert opened(text, sfreq=250).channel.values.tolist() == ["Cz"]
+
+    def test_labels_in_another_code_page_are_not_guessed_silently(self, opened):
+        with pytest.warns(UserWarning, match="save the file as UTF-8"):
+            opened("Cz,event\n1,\n2,цель\n".encode("cp1251"), sfreq=250)
 
     def test_markers_with_codes_and_durations(self, opened):
         text = "Cz,marker,marker_code,marker_duration\n1,,,\n2,a,3,0\n3,a,3,0\n4,0|b,0|,0.5|2\n"

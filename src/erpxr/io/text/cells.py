@@ -26,7 +26,8 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 def split(line: str, sep: str) -> list[str]:
     """Cut a line into cells, without their quotes and padding."""
     if '"' not in line:
-        return line.split() if sep == BLANKS else [cell.strip() for cell in line.split(sep)]
+        cells = re.findall(r"[^ \t\n]+", line) if sep == BLANKS else line.split(sep)
+        return [cell.strip() for cell in cells]
     if sep == BLANKS:
         line = line.replace("\t", " ").strip()
     try:
@@ -84,10 +85,10 @@ def may_be_grouped(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str], sep: str) -> str | None:
-    """Give the mark that most numbers have; None if none has one, or if all commas may group."""
+    """Give the mark that most numbers have; None if none has one, or if it may group thousands."""
     marked = [cell for cell in cells if ("," in cell or "." in cell) and is_number(cell)]
-    commas = [cell for cell in marked if "," in cell]
-    if 2 * len(commas) <= len(marked):
-        return "." if marked else None
-    # Semicolons separate cells where the comma is taken as the decimal mark.
-    return "," if sep == ";" or not all(map(may_be_grouped, commas)) else None
+    mark = "," if 2 * sum("," in cell for cell in marked) > len(marked) else "."
+    # Semicolons separate cells where the comma is the decimal mark.
+    expected = mark == ("," if sep == ";" else ".")
+    sure = any(mark in cell and (expected or not may_be_grouped(cell)) for cell in marked)
+    return mark if sure else None

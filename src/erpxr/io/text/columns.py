@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from erpxr.io.options import Described
+from erpxr.io.options import Options
 from erpxr.io.text import cells as cell
 from erpxr.io.text import vocabulary
 from erpxr.io.text.layout import Layout
@@ -47,7 +47,7 @@ class Column:
     unit_assumed: bool
 
 
-def describe(layout: Layout, stated: Declared, beside: Described | None) -> list[Column]:
+def describe(layout: Layout, stated: Declared, options: Options) -> list[Column]:
     """Give every column its name, role, unit and type."""
     split = [vocabulary.name_and_unit(cell.as_typed(heading)) for heading in stated.names]
     units = [unit or own for (_, unit), own in zip(split, stated.units, strict=True)]
@@ -58,14 +58,26 @@ def describe(layout: Layout, stated: Declared, beside: Described | None) -> list
                 rates[i] = rates[i] or rate
             elif value != "-":
                 units[i] = units[i] or value
-    if beside:
+    if beside := options.described:
         listed = dict(zip(beside.names, beside.units, strict=True))
         units = [unit or listed.get(name, "") for unit, (name, _) in zip(units, split, strict=True)]
     values = [list(column) for column in zip(*layout.probe, strict=True)] or [[]] * len(split)
     text = [2 * sum(map(cell.is_word, some)) > sum(map(bool, some)) for some in values]
     roles = [_role(name, units[i], values[i], text[i]) for i, (name, _) in enumerate(split)]
-    if len(roles) > 1 and roles[0] is Role.SIGNAL and not units[0]:
-        roles[0] = _role_by_values(split[0][0], values[0][: layout.leading], any(stated.names))
+    rate = options.sfreq or next(iter(stated.rates), None)
+    leading = [_numbers(some[: layout.leading]) for some in values]
+    counting = set()
+    for i, (name, _) in enumerate(split):
+        if len(roles) > 1 and roles[i] is Role.SIGNAL and not units[i]:
+            role = _role_by_values(i, name, leading[i], rate, others_named=any(stated.names))
+            # A column with a name of its own is not left out merely for counting.
+            if name and role is Role.COUNTER:
+                counting.add(i)
+            else:
+                roles[i] = role
+        elif len(name) == 1 and 4 * (np.diff(leading[i]) < 0).sum() > len(leading[i]):
+            # "T" or "N" may as well be a channel.
+            roles[i] = Role.SIGNAL
 
     markers = [name for (name, _), role in zip(split, roles, strict=True) if role is Role.MARKER]
     for i, (name, _) in enumerate(split):
@@ -80,7 +92,7 @@ def describe(layout: Layout, stated: Declared, beside: Described | None) -> list
         kind: str | None = "stim" if role is Role.MARKER else "misc"
         if role is Role.SIGNAL:
             kind = vocabulary.body_signal(f"{stated.sensors.get(name, '')} {name}")
-            other = vocabulary.is_other_sensor(name) or stated.counts
+            other = vocabulary.is_other_sensor(name) or stated.counts or i in counting
             unit = unit or ("" if other else stated.unit)
             unsure = explicit or (kind or guess_type(name, "")) in ("emg", "ecg")
             if assumed := not (unit or other) and (vocabulary.is_electrode(name) or not unsure):
@@ -128,18 +140,28 @@ def _role(name: str, unit: str, values: list[str], is_text: bool) -> Role:
     return Role.FILLER if vocabulary.is_filler(name) or not (name or any(values)) else Role.SIGNAL
 
 
-def _role_by_values(name: str, values: list[str], others_named: bool) -> Role:
-    """Recognise a first column that counts or ticks evenly, whatever it is called."""
+def _numbers(values: list[str]) -> np.ndarray:
     numbers = np.array([cell.to_number(value) for value in values if cell.is_number(value)])
-    steps = np.diff(numbers[np.isfinite(numbers)])
+    return numbers[np.abs(numbers) < 1e20]
+
+
+def _role_by_values(
+    position: int, name: str, numbers: np.ndarray, rate: float | None, *, others_named: bool
+) -> Role:
+    """Recognise Unix times anywhere, and a first column that counts or ticks evenly."""
+    steps = np.diff(numbers)
+    if len(steps) >= 3 and numbers[0] > 1e9 and 0 < steps.sum() < 1e-6 * numbers[0]:
+        return Role.CLOCK
     familiar = vocabulary.is_familiar(name) or vocabulary.is_other_sensor(name)
-    if familiar or len(steps) < (15 if name else 0 if others_named else 3):
+    if position or familiar or len(steps) < (15 if name else 0 if others_named else 3):
         return Role.SIGNAL
     if not len(steps) or np.mean(steps == 1) >= 0.75:
         return Role.COUNTER
-    step = np.median(steps)
-    even = np.mean(np.abs(steps - step) <= 0.55 * step) >= 0.9 and (steps >= 0).all()
-    # A slow wave rises for a while too, but not along a straight line.
-    straight = np.mean(np.abs(steps - step) <= 1e-6 * step) >= 0.5
-    unix = numbers[0] > 1e9 and 0 < steps.sum() < 1e-6 * numbers[0]
-    return Role.CLOCK if unix or (0 < step <= 0.1 and even and straight) else Role.SIGNAL
+    step = float(steps.mean())
+    straight = np.abs(numbers - numbers[0] - step * np.arange(len(numbers))).max() < 3 * step
+    # A slow wave rises for a while too, but hardly by a period a row, in seconds or milliseconds.
+    if rate:
+        ticks = any(abs(step * rate / scale - 1) < 0.1 for scale in (1, 1000))
+    else:
+        ticks = step <= 0.1
+    return Role.CLOCK if straight and ticks else Role.SIGNAL

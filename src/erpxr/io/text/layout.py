@@ -14,12 +14,15 @@ from erpxr.io.text.rows import Dialect
 from erpxr.model.checks import warn
 
 MOST_COLUMNS = 10_000
+LONGEST_NAME = 500
 LARGEST_HEADER = 2**20
 MOST_HEADER_LINES = 10_000
 
 _HEAD = 3 * 2**20
 _ROWS_PROBED = 100
 _CHARACTERS_PROBED = 2**16
+_NEAR = 5
+"""The lines within which names are looked for above a line that is no row."""
 _RULE = re.compile(r"[-=_*+|\s,;]{3,}")
 _KEY = re.compile(r"[A-Za-z][^:=\t;,]*[:=]\s*(?:[\t;,].*|[-+\d].*)?")
 
@@ -63,10 +66,14 @@ def find_layout(file: TextFile, options: Options) -> Layout:
         raise _no_rows(path)
     check_code_page(path, b"\n".join(raw[:first]))
 
+    names = [] if header is None else _names(lines[header], shape)
+    if any(len(name) > LONGEST_NAME for name in names):
+        raise ValueError(f"{path} has a column name of more than {LONGEST_NAME} characters.")
+    if _are_lengths(cell.trimmed(cell.split(lines[first], sep)), names):
+        first = next((at for at in body if at > first), first)
     rows = [cell.split(line, sep) for line in _some([lines[at] for at in body if at >= first])]
     later = [cell.split(line, sep) for line in last[: sum(at >= first for at in body) - len(rows)]]
     probe = rows + later
-    names = [] if header is None else _names(lines[header], shape)
     width = max(len(names), shape.filled) if len(names) < shape.cells else len(names)
     if sep != cell.BLANKS and header is not None and len(names) == shape.cells - 1 < width:
         # R writes row names without a name above them.
@@ -223,6 +230,7 @@ def _above(
         line = lines[at]
         row = _names(line, shape)
         numbers, words = shape.count(row)
+        damaged = not subheads and commented is None and _is_damaged_row(row, numbers, words, shape)
         if cell.is_comment(line) and not _starts_with_counter(line, shape):
             if commented is None and _are_commented_names(row, shape):
                 commented = at
@@ -230,11 +238,13 @@ def _above(
             continue
         elif not _counts_up(row, shape) and _is_subhead(_subhead(line, shape.sep), shape):
             subheads.insert(0, at)
-        elif cell.stated_separator(line) or _KEY.fullmatch(line) or rate_in(line, shape.sep):
+        elif _is_statement(line, row, shape):
             break
         elif _are_names(row, numbers, words, shape):
             return at, subheads, top
-        elif not subheads and commented is None and _is_damaged_row(row, numbers, words, shape):
+        elif (
+            not subheads and commented is None and _is_damaged_row(row, numbers, words, shape)
+        ) or any(_are_surely_names(lines[i], shape) for i in used[-_NEAR:] if i < at):
             top = at
         else:
             if commented is None and shape.sep == cell.BLANKS and words > shape.cells > 1:
@@ -279,6 +289,13 @@ def _counts_up(row: list[str], shape: _Shape) -> bool:
     return bool(others) and len(row) == shape.filled and (marked or not row[0])
 
 
+def _is_statement(line: str, row: list[str], shape: _Shape) -> bool:
+    """Tell whether a line gives a key and its value. A name may hold a colon too."""
+    wordy = len(row) >= max(shape.filled, 2) and all(map(cell.is_word, row))
+    keyed = _KEY.fullmatch(line) and not (wordy and not row[0].endswith((":", "=")))
+    return bool(keyed or cell.stated_separator(line) or rate_in(line, shape.sep))
+
+
 def _are_names(row: list[str], numbers: int, words: int, shape: _Shape) -> bool:
     if shape.sep == cell.BLANKS and len(row) != shape.cells:
         return vocabulary.is_marker(row[-1]) and len(row) == shape.cells + 1
@@ -288,6 +305,12 @@ def _are_names(row: list[str], numbers: int, words: int, shape: _Shape) -> bool:
     return words > numbers or (bookkeeping and len(row) >= shape.filled) or _counts_up(row, shape)
 
 
+def _are_surely_names(line: str, shape: _Shape) -> bool:
+    row = _names(line, shape)
+    familiar = sum(map(vocabulary.is_familiar, row))
+    return len(row) == shape.filled and 2 * familiar > len(row) and not cell.is_comment(line)
+
+
 def _are_commented_names(row: list[str], shape: _Shape) -> bool:
     if not shape.filled <= len(row) <= shape.cells or not cell.is_word(row[0]):
         return False
@@ -295,6 +318,12 @@ def _are_commented_names(row: list[str], shape: _Shape) -> bool:
         return not any(":" in name or "=" in name for name in row)
     # Any comment may have as many words as there are columns.
     return any(map(vocabulary.is_familiar, row))
+
+
+def _are_lengths(row: list[str], names: list[str]) -> bool:
+    """Tell whether a first row has no time, and under each channel the number of its samples."""
+    timed = len(row) == len(names) > 1 and vocabulary.is_clock(names[0])
+    return timed and not row[0] and len(set(row[1:])) == 1 and row[1].isdigit()
 
 
 def _subhead(line: str, sep: str) -> list[str]:
@@ -309,6 +338,6 @@ def _is_subhead(row: list[str], shape: _Shape) -> bool:
 
 
 def _is_damaged_row(row: list[str], numbers: int, words: int, shape: _Shape) -> bool:
-    if not any(map(cell.is_word, row)):
+    if numbers > words or not any(map(cell.is_word, row)):
         return True
-    return numbers >= max(words, 1) and (len(row) >= shape.filled or not cell.is_word(row[0]))
+    return numbers == words > 0 and (len(row) >= shape.filled or not cell.is_word(row[0]))

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -30,8 +31,10 @@ _CODE_UNITS = {
     "utf-32-le": "<u4",
     "utf-32-be": ">u4",
 }
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _PROBE = 1024
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_FOREIGN = re.compile("[\udc80-\udcff]{3,}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]")
 
 
 @dataclass(frozen=True)
@@ -110,27 +113,35 @@ class TextFile:
 def is_text(head: bytes) -> bool:
     """Tell whether a file's first bytes are text."""
     encoding, start = _encoding(head)
-    return not _CONTROL.search(_plain(head[start:_PROBE], encoding))
+    text = _plain(head[start:_PROBE], encoding)
+    return len(_CONTROL.findall(text)) <= len(text) // 100
 
 
 def decode(data: bytes) -> str:
-    """Decode UTF-8 or, failing that, the Western code page of Windows."""
-    try:
+    """Decode UTF-8, and any byte that does not fit it by the Western code page of Windows."""
+    if data.isascii():
         return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return unicodedata.normalize("NFC", data.decode(errors="surrogateescape").translate(_WESTERN))
 
 
-def check_code_page(path: Path, data: bytes) -> None:
-    """Warn of text that is not UTF-8 and does not look Western either."""
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        if odd := re.search(rb"(?:[\xc0-\xff][\x80-\xff]{2,}|[\x81\x83\x8d\x8f\x90\x9d])", data):
-            warn(
-                f"{path} is not UTF-8 and is read as Windows-1252, which gives "
-                f"{decode(odd[0][-40:])!r}. If that is wrong, save the file as UTF-8."
-            )
+def check_code_page(path: Path, data: bytes) -> bool:
+    """Warn of text that is not UTF-8 and does not look Western either; tell whether it did."""
+    odd = None if data.isascii() else _FOREIGN.search(data.decode(errors="surrogateescape"))
+    if odd:
+        warn(
+            f"{path} is not UTF-8 and is read as Windows-1252, which gives "
+            f"{odd[0][:40].translate(_WESTERN)!r}. If that is wrong, save the file as UTF-8."
+        )
+    return odd is not None
+
+
+def check_no_zeros(path: Path, data: bytes, line: int) -> None:
+    """Refuse lines that hold zero bytes, given the number of the first."""
+    if (at := data.find(b"\0")) >= 0:
+        raise ValueError(
+            f"{path}, line {line + data.count(10, 0, at)}: zero bytes stand among the text, as "
+            "after a crash. Remove them, or copy the file again."
+        )
 
 
 def _encoding(head: bytes) -> tuple[str, int]:

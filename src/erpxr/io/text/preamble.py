@@ -13,7 +13,8 @@ from erpxr.io.text import vocabulary
 _LONGEST_STATEMENT = 2000
 _VALUE = r"(?P<value>\d+(?:\.\d*|,\d+(?= ?k?hz|(?P<comma>)))?(?:e[-+]?\d+)?)"
 _RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampled at|\b(?:sfreq|srate|fs|abtastrate)"
+    r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|sampled at"
+    r"|\b(?:sfreq|srate|fs|abtastrate)(?!\d)"
     r"|^\W*(?:rate|frequency))(?:[ _]?[(\[]?(?P<before>k?hz)[)\]]?)?[\"':=,;\s]*"
     rf"{_VALUE} ?(?P<after>khz)?",
     re.IGNORECASE,
@@ -53,17 +54,22 @@ def declared(lines: list[str], headings: list[str], sep: str) -> Declared:
     lines = [line for line in lines if len(line) <= _LONGEST_STATEMENT and not _devices(line)]
     width = len(headings)
     if not any(headings):
-        listed = [str(name) for device in devices for name in _list(device, "column")]
+        listed = [str(name)[:100] for device in devices for name in _list(device, "column")]
         headings = listed if len(listed) == width else _keyed(lines, "names", sep, width)
     units = _keyed(lines, "units", sep, width)
+    # A list of the channels may give each unit a line of its own, and none to the time column.
+    alone = [unit for line in lines if vocabulary.is_unit(unit := line.strip(" \t,;"))]
+    if alone and width - len(alone) in (0, 1):
+        units = [""] * (width - len(alone)) + alone
     own_rates: list[float | None] = [None] * width
     rates = [rate for device in devices if (rate := rate_in(json.dumps(device), sep))]
     shared = set()
-    for line in lines:
+    folded = [heading.casefold() for heading in headings]
+    for line in dict.fromkeys(lines):
         rate, unit = rate_in(line, sep), _UNIT.search(line)
         if not rate and not unit:
             continue
-        columns = _columns_named(line, headings)
+        columns = _columns_named(line.casefold(), folded)
         for column in columns:
             own_rates[column] = rate or own_rates[column]
             units[column] = unit[1] if unit else units[column]

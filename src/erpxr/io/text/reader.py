@@ -35,7 +35,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
     file = TextFile.of(path)
     layout = find_layout(file, options)
     stated = declared(layout.preamble, layout.names, layout.dialect.sep)
-    columns = describe(layout, stated, options.described)
+    columns = describe(layout, stated, options)
     timers = clocks_of(columns)
     clocks, rates = _rates(file, layout, columns, timers, stated.rates, options.sfreq)
     offered, selected = _select(path, options, columns, rates)

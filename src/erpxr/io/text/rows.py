@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from erpxr.io.text import cells as cell
-from erpxr.io.text.lines import LONGEST_LINE, decode
+from erpxr.io.text.lines import LONGEST_LINE, check_no_zeros, decode
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,7 @@ class Rows:
         """Check a block that starts at `line`, and drop its blank lines and comments."""
         block = block.rstrip(b"\x1a")
         block += b"" if block.endswith(b"\n") else b"\n"
-        if (at := block.find(b"\0")) >= 0:
-            raise ValueError(
-                f"{path}, line {line + block.count(10, 0, at)}: zero bytes stand among the text, "
-                "as after a crash. Remove them, or copy the file again."
-            )
+        check_no_zeros(path, block, line)
         counts = _count_cells(block, dialect.sep)
         ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
         if (lengths := np.diff(ends, prepend=0)).max() > LONGEST_LINE:
@@ -87,29 +83,34 @@ class Rows:
         """Give some columns as float64 and some as text."""
         if set(numeric) & set(text):
             return self.parse(numeric)[0], self.parse([], text)[1]
-        spare = range(self.dialect.width, self.dialect.cells)
-        try:
-            table = self._table([*numeric, *spare], text)
-            if all(table[column].isna().all() for column in spare):
-                numbers = {column: table[column].to_numpy() for column in numeric}
+        spare = list(range(self.dialect.width, self.dialect.cells))
+        # pandas takes long to prepare all the spellings of NaN for every column.
+        for missing in (["", "NaN"], cell.MISSING):
+            try:
+                table = self._table([*numeric, *spare], text, missing)
+            except (ValueError, OverflowError):
+                continue
+            values = table[[*numeric, *spare]].to_numpy(np.float64).T
+            if np.isnan(values[len(numeric) :]).all():
+                numbers = dict(zip(numeric, values, strict=False))
                 return numbers, {column: _decoded(table[column]) for column in text}
-        except (ValueError, OverflowError):
-            pass
         return self._cell_by_cell(numeric, text)
 
     def _decimal(self) -> str:
-        commas = self.dialect.sep == ";" and b"," in self.data
-        return self.dialect.decimal or ("," if commas else ".")
+        return self.dialect.decimal or ("," if self.dialect.sep == ";" else ".")
 
-    def _table(self, numeric: Sequence[int], text: Sequence[int]) -> pd.DataFrame:
+    def _table(
+        self, numeric: Sequence[int], text: Sequence[int], missing: Collection[str]
+    ) -> pd.DataFrame:
         table = pd.read_csv(
             io.BytesIO(self.data),
             sep=r"\s+" if self.dialect.sep == cell.BLANKS else self.dialect.sep,
             decimal=self._decimal(),
             header=None,
             usecols=[*numeric, *text],
-            dtype=dict.fromkeys(numeric, "float64") | dict.fromkeys(text, "object"),
-            na_values=dict.fromkeys(numeric, cell.MISSING),
+            dtype=dict.fromkeys(numeric, np.dtype(np.float64))
+            | dict.fromkeys(text, np.dtype(object)),
+            na_values=dict.fromkeys(numeric, missing),
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -151,8 +152,8 @@ class Rows:
             )
         if self.dialect.decimal is None:
             return (
-                "is ambiguous: the comma may be a decimal mark or group thousands. Give "
-                "decimal=',', or save the numbers without grouping"
+                f"is ambiguous: {mark!r} may be a decimal mark or group thousands. Give "
+                f"decimal={mark!r}, or save the numbers without grouping"
             )
         return (
             f"has {mark!r}, but the decimal mark is {self.dialect.decimal!r}. Save all numbers "

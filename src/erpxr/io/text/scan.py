@@ -12,7 +12,7 @@ from erpxr.io.text.clocks import seconds_of
 from erpxr.io.text.columns import Column
 from erpxr.io.text.gaps import ClockWatch, CounterWatch
 from erpxr.io.text.layout import Layout
-from erpxr.io.text.lines import TextFile
+from erpxr.io.text.lines import TextFile, check_code_page
 from erpxr.io.text.rows import Rows
 from erpxr.io.text.samples import Block, blocks_of
 
@@ -68,6 +68,7 @@ def scan(
         rows = Rows.of(file.path, layout.dialect, block.data, block.line)
         return block, rows, *_parsed(rows, numeric, [clock[0]] if clock else [], markers)
 
+    warned = False
     for batch in _batches(blocks_of(file, layout), min(thread_count(), _MOST_THREADS)):
         for block, rows, numbers, labels in in_threads(parse, batch):
             row = found.size
@@ -77,6 +78,7 @@ def scan(
             found.blank += int(((rows.blank > 0) & (rows.blank < len(rows))).sum())
             if not len(rows):
                 continue
+            warned = warned or (bool(markers) and check_code_page(file.path, block.data))
             found.index.append((block.start, block.stop, block.line, row, found.size))
             if clock:
                 clock[1].add(row, numbers[clock[0].position])

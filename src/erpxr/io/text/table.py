@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from erpxr.io.text import cells as cell
-from erpxr.io.text.lines import TextFile, check_code_page, decode
+from erpxr.io.text.lines import TextFile, check_code_page, check_no_zeros, decode
 from erpxr.model.channels import repeated
 from erpxr.model.checks import listing, warn
 
@@ -44,6 +44,7 @@ def read_table(path: Path) -> pd.DataFrame:
             "If it is a recording, read it with erpxr.open."
         )
     data = file.read(file.start, file.file.size)
+    check_no_zeros(path, data, 1)
     check_code_page(path, data)
     text = decode(data).rstrip("\x1a")
     if stated := cell.stated_separator(text.partition("\n")[0]):
@@ -77,7 +78,7 @@ def numbers(column: pd.Series) -> pd.Series:
 
     refuse(column.map(cell.is_word), "is not a number. Correct it, or leave the cell empty")
     marks = {mark for mark in ".," if any(mark in value for value in column)}
-    usual = column.attrs.get("decimal") or cell.decimal_mark(column, "")
+    usual = column.attrs.get("decimal", ".")
     for mark in marks:
         marked = column[[mark in value for value in column]]
         # A column may have its own mark, if it keeps to it and one cell leaves no doubt.

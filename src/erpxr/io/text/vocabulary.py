@@ -21,7 +21,7 @@ _OTHER_UNITS = re.compile(
 _CLOCK = re.compile(
     r"(?:(?:unix|lsl|local|system|device|host|original|elapsed|relative|rel|absolute|abs|utc|date"
     r"|sample|epoch|real|pc) ?)*(?:time(?: ?stamps?)?s?|clock|zeit|temps|tiempo|tempo|tijd)"
-    r"(?: ?(?:formatted|unix|utc|lsl|series|elapsed|\d+))?|t|ts|date|datum|elapsed|x value"
+    r"(?: ?(?:formatted|unix|utc|lsl|series|elapsed|\d+(?:hz)?))?|t|ts|date|datum|elapsed|x value"
     r"|.* time series"
 )
 _COUNTER = re.compile(
@@ -31,7 +31,7 @@ _COUNTER = re.compile(
 )
 _MARKER = re.compile(
     r"(?:event |stim )?(?:markers?|trig(?:ger)?s?|events?|stim(?:ulus)?|sti|status|annotations?"
-    r"|comments?)(?: ?(?:channel|codes?|id|value|label|name|type))?(?: ?\d+)?"
+    r"|comments?|elements)(?: ?(?:channel|codes?|id|value|label|name|type))?(?: ?\d+)?"
 )
 _ELECTRODE = re.compile(
     r"(?:raw )?(?:fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|a|m)(?:z|\d\d?h?)|.*\b(?:eeg|exg|[vh]?eog)"
@@ -40,9 +40,12 @@ _ELECTRODE = re.compile(
 _OTHER_SENSOR = re.compile(
     r"\b(?:acc(?:el\w*)?|gyro?\w*|magnet\w*|imu|digital|analog|battery|other|ppg|spo2|temp\w*|eda"
     r"|gsr|resp\w*|force|torque|angle|quality|cq|hsi|impedance|interpolated|headbandon|validation"
+    r"|marker\w*|event|rawcq"
     r"|epoch|trial|block|onset|subject|condition"
     r"|delta|theta|alpha|beta|gamma|photo\w*|light|audio|aux ?[xyz])(?:[xyz]|\d+)?\b"
 )
+_LOOKALIKES = str.maketrans("（）［］\N{GREEK CAPITAL LETTER MU}", "()[]\N{MICRO SIGN}")
+"""Wide brackets, and the micro sign in capitals."""
 _BRACKETED = re.compile(r"(.*\S)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _SUFFIXED = re.compile(r"(.*?[^\s_/,])(?:\s+in\s+|[\s_/,]+)([^\s_/,]+)")
 
@@ -78,11 +81,12 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     """Split a heading such as "Cz (µV)", "X[s]" or "EMG_mV"; the unit is empty if it has none."""
     if len(heading) > 500:
         return heading, ""
-    if match := _BRACKETED.fullmatch(heading):
+    plain = heading.translate(_LOOKALIKES)
+    if match := _BRACKETED.fullmatch(plain):
         unit = (match[2] or match[3] or "").strip()
         if is_unit(unit) or (match[3] and not re.search(r"^\W*\d", unit)):
             return match[1].rstrip(" _"), unit
-    elif match := _SUFFIXED.fullmatch(heading):
+    elif match := _SUFFIXED.fullmatch(plain):
         # A last "v" or "V" may well stand for "vertical".
         volts = is_voltage(match[2]) and (len(match[2]) > 1 or "eog" not in match[1].lower())
         if volts or (seconds_in(match[2]) and is_clock(match[1])):
