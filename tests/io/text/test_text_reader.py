@@ -334,7 +334,7 @@ class TestLostSamples:
         ids=["restart", "repeat", "false count", "time restarts", "lost packet"],
     )
     def test_a_gap_of_unknown_length_is_a_boundary(self, opened, blocks, name, stamps):
-        with pytest.warns(UserWarning, match="jumps in 1 places, first 6 s"):
+        with pytest.warns(UserWarning, match="jumps in 1 place, first 6 s"):
             raw = opened(timed(stamps, name), sfreq=250)
         assert (raw.sizes["time"], events_in(raw)) == (3000, [(1500, 0, "boundary")])
 
@@ -350,12 +350,12 @@ class TestLostSamples:
             opened(table("index,Cz,timestamp", rows % 256, noise(3000), stamps), sfreq=250)
 
     def test_without_a_clock_a_row_of_empty_cells_keeps_its_place(self, opened):
-        with pytest.warns(UserWarning, match="lost 1 samples"):
+        with pytest.warns(UserWarning, match="lost 1 sample "):
             raw = opened("Cz,Pz\n1,2\n,\n3,4\n,\n", sfreq=250)
         np.testing.assert_array_equal(raw.values, [[1, np.nan, 3], [2, np.nan, 4]])
 
     def test_an_empty_line_in_a_single_column_is_reported(self, opened):
-        with pytest.warns(UserWarning, match="1 empty lines among its samples"):
+        with pytest.warns(UserWarning, match="1 empty line among its samples"):
             opened("Cz\n1\n2\n\n3\n4\n", sfreq=250)
 
 
@@ -503,6 +503,20 @@ class TestDamageAnywhere:
             # A last number that has lost digits cannot always be told from a whole one.
             whole = values.shape[1] - 1
             np.testing.assert_array_equal(values[:, :whole], VALUES[:, :whole].astype(np.float32))
+
+    @settings(max_examples=60)
+    @given(st.integers(0, len(NAMES) - 2), st.integers(0, 5), st.binary(max_size=3))
+    def test_corrupt_names_never_move_a_sample(self, opened, at, removed, junk):
+        names = NAMES.encode()[:-1]
+        content = names[:at] + junk + names[at + removed :] + b"\n" + ROWS.encode()
+        try:
+            raw = opened(content, sfreq=250, channels=[1, 2], unit="uV")
+        except ValueError as error:
+            raw = str(error)
+        if isinstance(raw, str):
+            assert "rec.csv" in raw
+        else:
+            np.testing.assert_array_equal(raw.values, VALUES.astype(np.float32))
 
     @settings(max_examples=60)
     @given(

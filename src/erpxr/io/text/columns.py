@@ -160,8 +160,5 @@ def _role_by_values(
     step = float(steps.mean())
     straight = np.abs(numbers - numbers[0] - step * np.arange(len(numbers))).max() < 3 * step
     # A slow wave rises for a while too, but hardly by a period a row, in seconds or milliseconds.
-    if rate:
-        ticks = any(abs(step * rate / scale - 1) < 0.1 for scale in (1, 1000))
-    else:
-        ticks = step <= 0.1
+    ticks = any(abs(step * rate / scale - 1) < 0.1 for scale in (1, 1000)) if rate else step <= 0.1
     return Role.CLOCK if straight and ticks else Role.SIGNAL

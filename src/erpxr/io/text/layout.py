@@ -242,9 +242,7 @@ def _above(
             break
         elif _are_names(row, numbers, words, shape):
             return at, subheads, top
-        elif (
-            not subheads and commented is None and _is_damaged_row(row, numbers, words, shape)
-        ) or any(_are_surely_names(lines[i], shape) for i in used[-_NEAR:] if i < at):
+        elif damaged or any(_are_surely_names(lines[i], shape) for i in used[-_NEAR:] if i < at):
             top = at
         else:
             if commented is None and shape.sep == cell.BLANKS and words > shape.cells > 1:

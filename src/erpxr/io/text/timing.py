@@ -72,7 +72,7 @@ def gaps_of(path: Path, found: Scan, size: int, *, counted: bool, width: int) ->
         gaps = [Gap(row, count, True) for row, count in Counter(found.hollow).items()]
         if width == 1 and 0 < found.blank < found.size - len(found.index):
             warn(
-                f"{path} has {found.blank} empty lines among its samples, which are passed over. "
+                f"{path} has {_count(found.blank, 'empty line')} among its samples, passed over. "
                 "If they stand for missing samples, write NaN in them."
             )
     return [gap for gap in gaps if 0 < gap.row < size]
@@ -87,7 +87,8 @@ def gap_events(path: Path, gaps: list[Gap], placement: Placement, sfreq: float) 
     onsets = (placement(rows) - lengths) / sfreq
     if filled.any():
         warn(
-            f"{path} has lost {lengths.sum()} samples in {filled.sum()} places, first "
+            f"{path} has lost {_count(lengths.sum(), 'sample')} in "
+            f"{_count(filled.sum(), 'place')}, first "
             f"{onsets[filled][0]:.6g} s from its start, as its counter, times or empty rows show. "
             f"They are NaN, under events labelled {LOST!r}, so that the others keep their times."
         )
@@ -95,12 +96,16 @@ def gap_events(path: Path, gaps: list[Gap], placement: Placement, sfreq: float) 
         first = lost[~filled][0]
         what = f"about {first} samples are lost" if first > 0 else "it repeats or goes back"
         warn(
-            f"{path} has a counter or clock that jumps in {(~filled).sum()} places, first "
+            f"{path} has a counter or clock that jumps in {_count((~filled).sum(), 'place')}, first "
             f"{onsets[~filled][0]:.6g} s from its start, where {what}. The rows are joined, with "
             f"an event labelled {BOUNDARY!r} at each jump, so later times differ from the file's."
         )
     labels = np.where(filled, LOST, BOUNDARY)
     return event_table({"onset": onsets, "duration": lengths / sfreq, "label": labels})
+
+
+def _count(count: int, thing: str) -> str:
+    return f"{count} {thing}{'s' * int(count != 1)}"
 
 
 def check_against_stamps(
