@@ -34,6 +34,7 @@ SAVED = {
     "comments": "# one\n% two, three\n" + CLEAN.replace("\n0.100", "\n# a remark\n0.100"),
     "comment under the names": NAMES + "# a, b, c, d\n" + ROWS,
     "commented names": "# " + CLEAN,
+    "statement under the names": NAMES + "Sample rate: 250 Hz\n" + ROWS,
     "ruled": NAMES + "-----------\n" + ROWS,
     "tabs": CLEAN.replace(",", "\t"),
     "spaces": CLEAN.replace(",", " "),

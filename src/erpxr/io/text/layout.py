@@ -223,6 +223,10 @@ def _above(
 
     Damaged rows on the way count as rows, so that they are reported and not passed over.
     """
+
+    def under_names(at: int) -> bool:
+        return any(_are_surely_names(lines[i], shape) for i in used[-_NEAR:] if i < at)
+
     subheads: list[int] = []
     commented = None
     top = first
@@ -239,10 +243,11 @@ def _above(
         elif not _counts_up(row, shape) and _is_subhead(_subhead(line, shape.sep), shape):
             subheads.insert(0, at)
         elif _is_statement(line, row, shape):
-            break
+            if not under_names(at):
+                break
         elif _are_names(row, numbers, words, shape):
             return at, subheads, top
-        elif damaged or any(_are_surely_names(lines[i], shape) for i in used[-_NEAR:] if i < at):
+        elif damaged or under_names(at):
             top = at
         else:
             if commented is None and shape.sep == cell.BLANKS and words > shape.cells > 1:
@@ -256,7 +261,7 @@ def _above(
         return subheads[0], subheads[1:], top
     if commented is None and _counts_up(_names(lines[top], shape), shape):
         below = (at for at in range(top + 1, len(lines)) if lines[at].strip())
-        return top, [], next(below)
+        return top, [], next(below, top)
     return commented, subheads, top
 
 

@@ -51,9 +51,9 @@ def read_table(path: Path) -> pd.DataFrame:
         text = "\n" + text.partition("\n")[2]
     sep = stated or _separator(text)
     rows = list(_rows(path, text, sep))
-    if not rows:
-        raise ValueError(f"{path} holds no table: all its lines are blank.")
-    names, rows = _header(rows)
+    names, rows = _header(rows) if rows else ([], [])
+    if not names:
+        raise ValueError(f"{path} holds no table: all its lines are blank or comments.")
     if twice := repeated(names):
         raise ValueError(f"{path} has several columns named {listing(twice)}. Rename them.")
     values = _rectangle(path, names, rows)

@@ -96,9 +96,9 @@ def gap_events(path: Path, gaps: list[Gap], placement: Placement, sfreq: float) 
         first = lost[~filled][0]
         what = f"about {first} samples are lost" if first > 0 else "it repeats or goes back"
         warn(
-            f"{path} has a counter or clock that jumps in {_count((~filled).sum(), 'place')}, first "
-            f"{onsets[~filled][0]:.6g} s from its start, where {what}. The rows are joined, with "
-            f"an event labelled {BOUNDARY!r} at each jump, so later times differ from the file's."
+            f"{path} has a counter or clock that jumps in {_count((~filled).sum(), 'place')}, "
+            f"first {onsets[~filled][0]:.6g} s from its start, where {what}. The rows are joined, "
+            f"with an event labelled {BOUNDARY!r} at each jump, so later times are shifted."
         )
     labels = np.where(filled, LOST, BOUNDARY)
     return event_table({"onset": onsets, "duration": lengths / sfreq, "label": labels})
