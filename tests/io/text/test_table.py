@@ -75,7 +75,7 @@ def test_shapes_of_tables(tmp_path, text, expected):
         ('onset,label\n1,"a\n2,b\n', "line 2: a quote is not closed"),
         ("onset,onset\n1,2\n", "several columns named 'onset'"),
         ("\n \n", "holds no table"),
-        ("# one\n# two words\n# and three more\n", "holds no table"),
+        ("# Version 1\n# Run 2\n", "holds no table"),
         ("onset,label\n" + "1,a\n" * 30 + "2,b\0\n", "line 32: zero bytes"),
         ("PK\x03\x04", "is not text"),
     ],

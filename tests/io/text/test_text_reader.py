@@ -177,6 +177,7 @@ def test_small_files(opened, text, options, expected):
         ("a\tb\n1\t2\n1\t3\n1\t2\xa0500\n", "line 4, column 2: '2.*500' is not a number"),
         (NAMES + "started\n" + ROWS, "line 2, column 2: the row ends"),
         (CLEAN.replace(",0\n", ",\n").replace("\n0.000", "\n?"), "line 2, column 1: '.' is not"),
+        ('# {"resolution": [16]}\n0\t32.960\n1\t33.014\n', "raw counts, but holds '32.960'"),
         ("1,5\n2,25\n", "ambiguous: '1,5' may be two whole numbers"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "line 1 has 2 column names.*4 cells"),
         ("Dear reader,\nhello.\n", "no rows of numbers"),
@@ -248,6 +249,10 @@ class TestRate:
     def test_from_rounded_stamps(self, opened, sfreq, form):
         raw = opened(timed(np.char.mod(form, np.arange(3000) / sfreq)))
         assert (raw.erp.sfreq, raw.sizes["time"]) == (pytest.approx(sfreq, rel=1e-9), 3000)
+
+    def test_stamps_with_all_their_digits_give_the_very_rate(self, opened):
+        times = np.arange(3000) / 600.614990234375
+        np.testing.assert_allclose(opened(timed(times)).time, times, rtol=1e-13)
 
     @pytest.mark.parametrize("name", ["Time (ms)", "time_ms", "millis", "X[ms]"])
     def test_milliseconds(self, opened, name):

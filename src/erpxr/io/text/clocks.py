@@ -32,7 +32,7 @@ class Clock:
     @property
     def rate(self) -> float:
         """The rate shown, in Hz."""
-        return float(f"{1 / (self.period * self.scale):.13g}")
+        return float(f"{1 / (self.period * self.scale):.15g}")
 
     @classmethod
     def of(
@@ -130,7 +130,7 @@ def _grid(
     jumps = np.abs(steps - apart * usual) > usual / 2 + noise
     # Stamps of 1 ms step by 2 now and then at 960 Hz, and at 1000 Hz where a sample is lost.
     rounding = rounded and (jumps.sum() >= 5 or (steps == 0).any()) and grain >= usual / 2
-    if not rounding and (exact := fitted(jumps, noise)):
+    if not rounding and (exact := fitted(jumps, 8 * np.spacing(largest)) or fitted(jumps, noise)):
         return exact, True
     return (rounded, False) if rounded else None
 
@@ -142,6 +142,6 @@ def _rates_near(rate: float, doubt: float) -> Iterator[float]:
     if doubt < 0.01:
         yield from (round(rate / step) * step for step in (100, 64, 50))
     if doubt < 2e-4:
-        for digits in range(1, 14):
+        for digits in range(1, 16):
             yield float(f"{rate:.{digits}g}")
             yield 1 / float(f"{1 / rate:.{digits}g}")

@@ -58,7 +58,7 @@ def declared(lines: list[str], headings: list[str], sep: str) -> Declared:
         headings = listed if len(listed) == width else _keyed(lines, "names", sep, width)
     units = _keyed(lines, "units", sep, width)
     # A list of the channels may give each unit a line of its own, and none to the time column.
-    alone = [unit for line in lines if vocabulary.is_unit(unit := line.strip(" \t,;"))]
+    alone = [text for line in lines if vocabulary.is_unit(text := line.strip(" \t,;"))]
     if alone and width - len(alone) in (0, 1):
         units = [""] * (width - len(alone)) + alone
     own_rates: list[float | None] = [None] * width

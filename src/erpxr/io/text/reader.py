@@ -1,5 +1,6 @@
 """Open a recording that is a table of text, with a row for each sample."""
 
+import itertools
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from erpxr.io import assembly
 from erpxr.io.options import Options
 from erpxr.io.selection import Selected, select_channels
 from erpxr.io.text import timing, vocabulary
+from erpxr.io.text.cells import may_be_grouped
 from erpxr.io.text.clocks import Clock
 from erpxr.io.text.columns import Column, Role, clocks_of, describe
 from erpxr.io.text.gaps import ClockWatch, Placement
@@ -35,6 +37,8 @@ def read(path: Path, options: Options) -> xr.DataArray:
     file = TextFile.of(path)
     layout = find_layout(file, options)
     stated = declared(layout.preamble, layout.names, layout.dialect.sep)
+    if stated.counts and not options.decimal:
+        _check_counts(path, layout)
     columns = describe(layout, stated, options)
     timers = clocks_of(columns)
     clocks, rates = _rates(file, layout, columns, timers, stated.rates, options.sfreq)
@@ -84,7 +88,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
     ]
     start = stated.start_time or timing.start_time(clock, dated=bool(timer and timer.is_text))
     first = timing.first_sample(clock, sfreq)
-    events = [table.assign(onset=table["onset"] + first / sfreq) for table in events]
+    events = [own.assign(onset=(first + (own["onset"] * sfreq).round(6)) / sfreq) for own in events]
     da = assembly.recording(path, source, selected, sfreq, events, start_time=start)
     return da.assign_coords(TimeAxis(first, length, sfreq).coords()) if first else da
 
@@ -178,6 +182,15 @@ def _select(
         rows = [row for row in selected.rows if not offered[row].is_text]
         selected = replace(selected, rows=rows or selected.rows)
     return offered, selected
+
+
+def _check_counts(path: Path, layout: Layout) -> None:
+    for value in filter(may_be_grouped, itertools.chain(*layout.probe)):
+        if not value.endswith("000"):
+            raise ValueError(
+                f"{path} declares raw counts, but holds {value!r}, whose mark may group "
+                "thousands. Save the numbers without grouping, or give the mark as decimal=."
+            )
 
 
 def _check_rows(path: Path, options: Options, found: Scan, size: int) -> None:
