@@ -226,9 +226,16 @@ def test_pandas_text_comes_back_as_numpy_text(path, dtype):
     assert (side.dtype.kind, side.values.tolist()) == ("U", ["l", "NA"])
 
 
-def test_another_formats_suffix_points_to_export(tmp_path):
+@pytest.mark.parametrize("name", ["erps", "sub.01", "a.h5", "a.NC", "a.ZARR"])
+def test_any_name_that_is_accepted_opens_again(tmp_path, name):
+    recording().erp.save(tmp_path / name)
+    xr.testing.assert_identical(erpxr.open(tmp_path / name), recording())
+
+
+@pytest.mark.parametrize("name", ["a.EDF", "a.csv", "a.fif.gz", "a.raw", "a.nxe"])
+def test_another_formats_suffix_points_to_export(tmp_path, name):
     with pytest.raises(ValueError, match="export"):
-        recording().erp.save(tmp_path / "a.EDF")
+        recording().erp.save(tmp_path / name)
 
 
 def test_a_file_is_replaced_only_when_asked(path):

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from erpxr.io import netcdf, zarr
+from erpxr.io import mne_files, netcdf, zarr
 from erpxr.io.encoding import Encoding
 from erpxr.io.files import PathLike, absolute, writing, writing_folder
 from erpxr.model.checks import require_dims
@@ -10,6 +10,7 @@ from erpxr.model.checks import require_dims
 __all__ = ["save"]
 
 _OTHER_FORMATS = {
+    *mne_files.SUFFIXES,
     *(".fif", ".set", ".fdt", ".edf", ".bdf", ".gdf", ".vhdr", ".vmrk", ".eeg", ".cnt", ".mff"),
     *(".csv", ".tsv", ".txt", ".xls", ".xlsx", ".json", ".feather", ".parquet", ".mat", ".npy"),
     *(".npz", ".pkl", ".pickle", ".gz", ".zip", ".html", ".pdf", ".png", ".svg", ".wav", ".xdf"),
