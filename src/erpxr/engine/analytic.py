@@ -77,35 +77,31 @@ class GaussianBand:
         return math.ceil(_REACH / (2 * math.pi * deviations.min()))
 
     def _transform(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = x - x.mean(-1, keepdims=True)
-        # Scaled to 1, squares stay within float32 whatever the unit.
-        scale = np.maximum(np.abs(x).max(-1, keepdims=True), np.finfo(x.dtype).tiny)
-        x /= scale
-        spectrum = fft.rfft(x)
-        product = np.zeros((2, *spectrum.shape), spectrum.dtype)
-        total, direction = np.zeros_like(x), np.zeros((2, *x.shape), x.dtype)
-        # Real and imaginary parts lie in planes of their own, where NumPy works fastest.
+        spectrum = fft.rfft(x - x.mean(-1, keepdims=True))
+        total, amplitude = np.zeros(x.shape, x.dtype), np.empty(x.shape, x.dtype)
+        direction, signal = np.zeros(x.shape, spectrum.dtype), np.empty(x.shape, spectrum.dtype)
         for bins, gains in _gains(self, x.shape[-1], x.dtype):
-            np.multiply(spectrum[:, bins], gains, out=product[0, :, bins])
-            np.multiply(product[0, :, bins], -1j, out=product[1, :, bins])
-            parts = fft.irfft(product, x.shape[-1])
-            product[..., bins] = 0
-            amplitude = np.einsum("ijk,ijk->jk", parts, parts, out=x)
-            total += np.sqrt(amplitude, out=amplitude)
+            signal[...] = 0
+            np.multiply(spectrum[:, bins], gains, out=signal[:, bins])
+            signal = fft.ifft(signal, overwrite_x=True)
+            total += np.abs(signal, out=amplitude)
+            if len(self.centres) == 1:
+                return total, np.angle(signal)
             amplitude += np.finfo(x.dtype).tiny
-            parts /= amplitude
-            direction += parts
-        total *= scale / len(self.centres)
-        return total, np.arctan2(direction[1], direction[0], out=x)
+            signal *= np.reciprocal(amplitude, out=amplitude)
+            direction += signal
+        total /= len(self.centres)
+        return total, np.angle(direction)
 
 
 @lru_cache(maxsize=8)
 def _gains(band: GaussianBand, size: int, dtype: np.dtype) -> list[tuple[slice, np.ndarray]]:
-    """Give each filter's bins, without that of 0 Hz, and its gains there."""
+    """Give each filter's bins, without that of 0 Hz, and its gains on the analytic spectrum."""
     filters = []
     for centre, deviation in zip(band.centres, band.deviations, strict=True):
         low = max(math.ceil((centre - _REACH * deviation) * size), 1)
         high = min(math.floor((centre + _REACH * deviation) * size), size // 2) + 1
-        gains = np.exp(-0.5 * ((np.arange(low, high) / size - centre) / deviation) ** 2)
+        cycles = np.arange(low, high) / size
+        gains = np.where(cycles < 0.5, 2, 1) * np.exp(-0.5 * ((cycles - centre) / deviation) ** 2)
         filters.append((slice(low, high), gains.astype(dtype)))
     return filters
