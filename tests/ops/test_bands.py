@@ -51,13 +51,14 @@ def test_float32_is_accurate_whatever_the_offset_and_unit(scale, offset):
     np.testing.assert_allclose(result, expected, rtol=1e-5)
 
 
-def test_phase_is_resampled_on_the_circle():
+@pytest.mark.parametrize(("tone", "band"), [(10, (8, 12)), (101, (90, 110))])
+def test_phase_is_resampled_on_the_circle_however_fast_it_turns(tone, band):
     times = np.arange(4000) / 1000
-    da = erpxr.from_array(5 * np.cos(2 * np.pi * 10 * times), 1000)
-    full, result = (da.erp.band_hilbert((8, 12), sfreq=rate).squeeze() for rate in (None, 70))
+    da = erpxr.from_array(5 * np.cos(2 * np.pi * tone * times), 1000)
+    full, result = (da.erp.band_hilbert(band, sfreq=rate).squeeze() for rate in (None, 70))
     result = result.sel(time=slice(0.5, 3.5))
     np.testing.assert_allclose(result.amplitude, full.amplitude.mean(), rtol=1e-6)
-    expected = np.exp(2j * np.pi * 10 * result.time)
+    expected = np.exp(2j * np.pi * tone * result.time)
     np.testing.assert_allclose(np.exp(1j * result.phase), expected, atol=1e-4)
 
 

@@ -6,6 +6,7 @@ BLAS does that several times faster than `scipy.signal.upfirdn` goes through the
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -28,15 +29,22 @@ _LARGEST_SHARED_MATRIX = 2**16
 
 @dataclass(frozen=True)
 class Polyphase:
-    """Interpolation at every `down / up` input samples, low-passed for the lower rate."""
+    """Interpolation at every `down / up` input samples."""
 
     up: int
     down: int
+    antialias: bool = True
+    """Whether to remove what a lower rate cannot hold."""
+
+    @property
+    def stretch(self) -> Fraction:
+        """The input samples between two zeros of the sinc."""
+        return Fraction(max(self.down, self.up) if self.antialias else self.up, self.up)
 
     @property
     def margin(self) -> int:
         """Samples needed on either side."""
-        return max(_REACH, -(-_REACH * self.down // self.up))
+        return math.ceil(_REACH * self.stretch)
 
     def __call__(self, out: np.ndarray, rows: np.ndarray, lead: int) -> None:
         tile, shared = self._tile()
@@ -100,6 +108,6 @@ def _polynomials(kernel: Polyphase) -> np.ndarray:
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     distance = np.arange(1 - kernel.margin, kernel.margin + 1) - (nodes[:, None] + 1) / 2
     window = scipy.special.i0(_KAISER_BETA * np.sqrt(1 - (distance / kernel.margin) ** 2))
-    taps = np.sinc(distance * min(kernel.up / kernel.down, 1)) * window
+    taps = np.sinc(distance / float(kernel.stretch)) * window
     # A gain of exactly 1 at every phase, or an offset would come out with a ripple.
     return chebyshev.chebfit(nodes, taps / taps.sum(-1, keepdims=True), _DEGREE)

@@ -120,8 +120,8 @@ def band_hilbert(
     bands
         A mapping from names to `(low, high)` in Hz, or one or several such pairs.
     sfreq
-        A rate to `resample` the result to, the phase on the circle. Beside a sharp burst, the
-        resampled amplitude can dip below 0.
+        A rate for the result. The amplitude goes through `resample`, and so can dip below 0 beside
+        a sharp burst. The phase is that at each new time, interpolated on the circle.
     channels
         Names or types to transform and return; by default all but `stim`.
 
@@ -192,7 +192,9 @@ def _amplitude_and_phase(
             phase = blockwise(_phase, packed, dtype=values.dtype)
         else:
             amplitude = resampled(amplitude, axis, target, breaks=breaks)
-            direction = resampled(blockwise(_direction, packed), axis, target, breaks=breaks)
+            # A low-pass would remove a phase that turns faster than the new rate can show.
+            direction = blockwise(_direction, packed)
+            direction = resampled(direction, axis, target, breaks=breaks, antialias=False)
             phase = blockwise(np.angle, direction, dtype=values.dtype)
         amplitudes.append(amplitude)
         phases.append(phase)

@@ -138,6 +138,7 @@ def resampled(
     breaks: np.ndarray,
     stim: xr.Variable | None = None,
     pad: str = "reflect",
+    antialias: bool = True,
 ) -> xr.Variable:
     """Interpolate samples on `axis` at the times of `target`, which must lie within its span.
 
@@ -151,7 +152,7 @@ def resampled(
     if stim is not None and stim.any() and grid.down > grid.up:
         margin = -(-grid.down // grid.up)
         values = overlap(values, _lengthen_pulses, margin, breaks=breaks, pad="edge", where=stim)
-    kernel = Polyphase(grid.up, grid.down)
+    kernel = Polyphase(grid.up, grid.down, antialias)
     where = None if stim is None else ~stim
     return overlap(values, kernel, kernel.margin, breaks=breaks, pad=pad, where=where, grid=grid)
 
