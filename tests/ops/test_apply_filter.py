@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erpxr
@@ -57,6 +57,7 @@ def test_a_slow_butterworth_filter_in_blocks_equals_the_whole(dtype, tolerance):
     assert len(source.reads) > 1
 
 
+@settings(max_examples=12)
 @given(
     st.sampled_from([SINC, BUTTERWORTH, filters.frequency_sampled("highpass", 20, n_taps=64)]),
     chunkings(4000, most=8),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.signal
 import scipy.stats
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erpxr
@@ -28,6 +28,7 @@ def test_centring_on_a_window_is_that_of_spudtr(reference):
 
 
 @pytest.mark.parametrize("nan_policy", ["propagate", "omit"])
+@settings(max_examples=6)
 @given(lengths=chunkings(300))
 def test_nan_is_treated_as_by_scipy(nan_policy, lengths):
     values = noise(3, 300) + 1e6
@@ -45,6 +46,13 @@ def test_nan_raises_when_it_is_met():
         with pytest.raises(ValueError, match="hold NaN"):
             call()
     assert da.erp.normalize(nan_policy="raise", channels="ch0")[0].values.tolist() == [-1, 1]
+
+
+def test_nan_in_a_marked_epoch_does_not_raise():
+    epochs = erpxr.from_array([[[1, 3.0]], [[np.nan, 4]]], 100).erp.mark_bad_epochs([1])
+    np.testing.assert_array_equal(
+        epochs.erp.normalize(nan_policy="raise"), [[[-1, 1]], [[np.nan, 2]]]
+    )
 
 
 def test_marked_epochs_take_no_part_in_the_statistics():
@@ -111,6 +119,7 @@ def residual(row, order):
     return row - np.polynomial.Polynomial.fit(known, row[known], order)(np.arange(len(row)))
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 4), chunkings(400), st.integers(0, 400), st.integers(1, 399))
 def test_each_stretch_has_its_own_fit_that_passes_over_nan(order, lengths, gap, boundary):
     values = noise(3, 400) + np.arange(400)

@@ -131,6 +131,11 @@ def test_nan_reaches_only_the_channels_that_it_serves(method):
     np.testing.assert_array_equal(result[6], da[6])
 
 
+@pytest.mark.parametrize("method", ["mean", "median", "pca"])
+def test_no_epochs_give_no_epochs(method):
+    assert contacts(2, 20)[:0].erp.rereference(method=method).shape == (0, 7, 20)
+
+
 def test_a_contact_with_only_bad_neighbours_is_marked():
     da = contacts(20).erp.mark_bad_channels("A2")
     with pytest.warns(UserWarning, match="'A1' would be made of bad channels only"):

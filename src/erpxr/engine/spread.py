@@ -19,7 +19,7 @@ class MeanAndDeviation:
     """
 
     axes: int
-    omit_nan: bool
+    nan_policy: str
 
     def summarise(self, *blocks: np.ndarray) -> Moments:
         values, usable = blocks
@@ -28,7 +28,9 @@ class MeanAndDeviation:
         summary = [np.zeros(shape), np.zeros(shape, wide), np.zeros(shape)]
         for region in _in_memory_order(values, chunks.SLAB_ITEMS // 4):
             x, used = values[region].astype(wide), part(usable, region)
-            if self.omit_nan:
+            if self.nan_policy == "raise" and (used & np.isnan(x)).any():
+                raise ValueError("the data hold NaN. Pass nan_policy='omit' to pass over it.")
+            if self.nan_policy == "omit":
                 used = used & ~np.isnan(x)
             if everything := used.all():
                 count = np.array(np.prod(x.shape[: self.axes]), float)
@@ -74,6 +76,8 @@ def comoments(values: np.ndarray, usable: np.ndarray) -> Comoments:
     """Summarise `(sample axes..., channel)`, leaving out what is not usable or not finite."""
     size = values.shape[-1]
     summary = Comoments(*np.zeros((3, size, size)))
+    if not values.size:
+        return summary
     for region in _in_memory_order(values[..., 0], max(chunks.SLAB_ITEMS // size, 4 * size)):
         slab = np.moveaxis(values[region], -1, 0)
         used = np.isfinite(slab) & np.moveaxis(part(usable, region), -1, 0)

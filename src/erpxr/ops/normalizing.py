@@ -67,7 +67,7 @@ def normalize(
         )
     chosen = labels.variable(mask)
     statistics = reduce(
-        MeanAndDeviation(len(dims), nan_policy == "omit"),
+        MeanAndDeviation(len(dims), nan_policy),
         values,
         counted(da, dims) & chosen,
         over=dims,
@@ -76,7 +76,7 @@ def normalize(
     )
     if any(len(values.chunksizes.get(name, ())) > 1 for name in dims):
         values = reread(values, after=statistics)
-    kernel = partial(_normalized, method == "zscore", nan_policy == "raise")
+    kernel = partial(_normalized, method == "zscore")
     # Whole, for a step that took the statistics apart could run after every block is read again.
     result = blockwise(kernel, values, chosen, statistics, core=[_STATISTIC], out={})
 
@@ -100,15 +100,9 @@ def _dims(da: xr.DataArray, dim: str | Iterable[str] | EllipsisType | None) -> l
 
 
 def _normalized(
-    scale: bool,
-    refuse_nan: bool,
-    x: np.ndarray,
-    chosen: np.ndarray,
-    statistics: np.ndarray,
+    scale: bool, x: np.ndarray, chosen: np.ndarray, statistics: np.ndarray
 ) -> np.ndarray:
     x, chosen, mean, deviation = x[..., 0], chosen[..., 0], statistics[..., 0], statistics[..., 1]
-    if refuse_nan and (np.isnan(x) & chosen).any():
-        raise ValueError("the data hold NaN. Pass nan_policy='omit' to leave it out of the mean.")
     result = x - np.where(chosen, mean, 0)
     if scale:
         result *= np.where(chosen, np.where(deviation == 0, np.nan, 1 / deviation.real), 1)
