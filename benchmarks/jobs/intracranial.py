@@ -6,8 +6,9 @@ naplib pins NumPy 1, so it runs in an environment of its own (about 600 MB, and 
     naplib-env/bin/pip install naplib==2.6.0
     NAPLIB_PYTHON=naplib-env/bin/python python -m benchmarks high-gamma line-noise
 
-Each library gets float64 samples in its own order of axes. `line-noise` gives erpxr naplib's
-design, so that the results can be compared, and also times the deeper notch that is its default.
+Each library gets float64 samples in its own order of axes. In `high-gamma` both give amplitude and
+phase; naplib narrows to float32, which erpxr does only if given it. `line-noise` gives erpxr
+naplib's design, so that the results can be compared, and also times its own deeper notch.
 """
 
 from functools import partial
@@ -38,8 +39,8 @@ def recording(size):
     return erpxr.from_array(samples(size), SFREQ, ch_type="ecog")
 
 
-def high_gamma_with_erpxr(size):
-    raw = recording(size)
+def high_gamma_with_erpxr(size, dtype):
+    raw = recording(size).astype(dtype)
     return lambda: raw.erp.band_hilbert({"high_gamma": BAND}).amplitude.values[0]
 
 
@@ -81,7 +82,8 @@ JOBS = [
         "70-150 Hz amplitude of 64 channels, 1000 Hz, 5 minutes",
         size,
         {
-            "erpxr": high_gamma_with_erpxr,
+            "erpxr": partial(high_gamma_with_erpxr, dtype="float64"),
+            "erpxr, float32": partial(high_gamma_with_erpxr, dtype="float32"),
             "naplib": partial(high_gamma_with_naplib, n_jobs=1),
             "naplib, 2 jobs": partial(high_gamma_with_naplib, n_jobs=2),
         },
