@@ -70,7 +70,7 @@ def _cell(value: Any) -> str:
         return "\N{EN DASH}"
     if not isinstance(value, float | np.floating):
         return str(value)
-    size = math.log10(math.fabs(value)) if value and math.isfinite(value) else 0
+    size = math.log10(abs(float(f"{value:.2e}"))) if value and math.isfinite(value) else 0
     return f"{value:.{max(2 - math.floor(size), 0)}f}" if -3 <= size < 9 else f"{value:.2e}"
 
 
