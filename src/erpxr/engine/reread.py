@@ -10,6 +10,9 @@ from dask.tokenize import tokenize
 
 from erpxr.engine import graph
 
+_FAN_OUT = 4
+"""As the tree of a reduction, so that what is released together can be merged."""
+
 
 def reread(variable: xr.Variable, *, after: xr.Variable) -> xr.Variable:
     """Give the same values, computed anew once `after` is known.
@@ -38,14 +41,34 @@ def reread(variable: xr.Variable, *, after: xr.Variable) -> xr.Variable:
     tasks: dict[Any, Any] = {
         gate: Task(gate, _last, *map(TaskRef, flatten(after.data.__dask_keys__())), None)
     }
+    roots = []
     for old, new in renamed.items():
         inputs = {key: renamed[key] for key in nodes[old].dependencies if key in renamed}
-        node = nodes[old].substitute(inputs, key=new)
-        tasks[new] = node if inputs else Task(new, _last, TaskRef(gate), node)
+        tasks[new] = nodes[old].substitute(inputs, key=new)
+        if not inputs:
+            roots.append(new)
+    _hold_back(tasks, roots[::-1], gate)
     again = graph.lazy_array(
         f"{array.name}-{token}", tasks, array.chunks, array.dtype, [array, after.data]
     )
     return xr.Variable(variable.dims, again)
+
+
+def _hold_back(tasks: dict[Any, Any], keys: list[Any], gate: str) -> None:
+    """Make tasks wait for a gate, through a tree of gates that releases neighbours together.
+
+    Released all at once, they would run in any order, and each block would wait for the next.
+    """
+    if len(keys) <= _FAN_OUT:
+        tasks.update({key: Task(key, _last, TaskRef(gate), tasks[key]) for key in keys})
+        return
+    size = _FAN_OUT
+    while size * _FAN_OUT < len(keys):
+        size *= _FAN_OUT
+    for start in range(0, len(keys), size):
+        branch = f"{gate}{start // size}"
+        tasks[branch] = Task(branch, _last, TaskRef(gate))
+        _hold_back(tasks, keys[start : start + size], branch)
 
 
 def _last(*values: Any) -> Any:
