@@ -1,15 +1,23 @@
 """The scores that an ERP paper reports."""
 
+from functools import partial
+from typing import Any
+
+import numpy as np
 import xarray as xr
 
+from erpxr.engine.blockwise import blockwise
+from erpxr.engine.mix import take_channels
 from erpxr.engine.moments import mean_over
-from erpxr.model.channels import Selection
+from erpxr.model.channels import Selection, channels_of
+from erpxr.model.checks import listing, require_dims
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
+from erpxr.model.measures import measure_of
 from erpxr.model.time import time_axis
 from erpxr.ops.channels import pick
 
-__all__ = ["mean_amplitude"]
+__all__ = ["area", "area_latency", "gfp", "mean_amplitude", "onset_latency", "peak"]
 
 
 def mean_amplitude(
@@ -41,4 +49,244 @@ def mean_amplitude(
     line = step(
         "mean_amplitude", tmin=tmin, tmax=tmax, include_tmax=None if include_tmax else False
     )
-    return relabel(da, mean_over(samples(da).isel(time=window), ["time"]), line)
+    means = mean_over(samples(da).isel(time=window), ["time"])
+    return relabel(da, means, line).rename("mean_amplitude")
+
+
+def peak(
+    da: xr.DataArray,
+    tmin: float | None,
+    tmax: float | None,
+    *,
+    polarity: str = "positive",
+    local: float | None = None,
+    include_tmax: bool = True,
+    channels: Selection = None,
+) -> xr.Dataset:
+    """Find the peak in a window, lazily: its `amplitude`, and its `latency` in seconds.
+
+    Of equal peaks the first counts. Both are NaN if the window holds a NaN, or no local peak.
+
+    Parameters
+    ----------
+    tmin, tmax
+        The window in seconds; None for the edge of the data.
+    polarity
+        "positive" for the highest sample, "negative" for the lowest, or "rectified" for the one
+        farthest from 0. The amplitude keeps its sign.
+    local
+        Seconds. If given, a peak must exceed both its neighbours and the mean of this long a
+        stretch on each side, within the window or not, so a slope at the window's edge is no peak.
+    include_tmax
+        Whether a sample at `tmax` belongs to the window.
+    channels
+        Names or types to score; by default all.
+
+    Examples
+    --------
+    >>> wave = erpxr.from_array([9, 5, 1, 2, 4, 2, 1, 0], 10)
+    >>> found = wave.erp.peak(0.1, 0.6, local=0.1)
+    >>> found.amplitude.values, found.latency.values
+    (array([4.]), array([0.4]))
+    """
+    options = {"polarity": polarity, "local": local}
+    da, line = _chosen(da, "peak", channels, tmin, tmax, include_tmax, options)
+    measures = [
+        measure_of(score, time_axis(da), tmin, tmax, include_tmax=include_tmax, **options)
+        for score in ("peak_amplitude", "peak_latency")
+    ]
+    values = real_samples(da, "peak").isel(time=measures[0].stretch)
+    amplitude = relabel(da, blockwise(measures[0], values, core=["time"], out={}), line)
+    latency = blockwise(measures[1], values, core=["time"], out={}, dtype=np.float64)
+    # The two share their coordinates, so `unit` stays only where no attribute can say it.
+    if "units" in amplitude.attrs:
+        amplitude = amplitude.drop_vars("unit", errors="ignore")
+    latency.attrs = amplitude.attrs | {"units": "s"}
+    variables = {"amplitude": amplitude.variable, "latency": latency}
+    common = {name: value for name, value in amplitude.attrs.items() if name != "units"}
+    return xr.Dataset(variables, amplitude.coords, common)
+
+
+def area(
+    da: xr.DataArray,
+    tmin: float | None,
+    tmax: float | None,
+    *,
+    polarity: str = "signed",
+    include_tmax: bool = True,
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Give the area under the wave in a window, by trapezoids, in the channel's unit × seconds.
+
+    Parameters
+    ----------
+    tmin, tmax
+        The window in seconds; None for the edge of the data.
+    polarity
+        The wave as it is ("signed"), its samples above 0 ("positive"), those below 0 ("negative",
+        which gives a negative area), or their sizes ("rectified").
+    include_tmax
+        Whether a sample at `tmax` belongs to the window.
+    channels
+        Names or types to score; by default all.
+
+    Examples
+    --------
+    >>> result = erpxr.from_array([0, 4, 0, -2, 0], 10).erp.area(0, 0.4, polarity="positive")
+    >>> result.values, result.attrs["units"]
+    (array([0.4]), 'uV*s')
+    """
+    return _scored(da, "area", channels, tmin, tmax, include_tmax, polarity=polarity)
+
+
+def area_latency(
+    da: xr.DataArray,
+    tmin: float | None,
+    tmax: float | None,
+    *,
+    fraction: float = 0.5,
+    polarity: str = "rectified",
+    include_tmax: bool = True,
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Give the time in seconds at which a fraction of the window's area is first reached.
+
+    It is interpolated between samples, and NaN where there is no area.
+
+    Parameters
+    ----------
+    tmin, tmax
+        The window in seconds; None for the edge of the data.
+    fraction
+        The share of the area, between 0 and 1.
+    polarity
+        "rectified", "positive", "negative" or "signed", as for `area`.
+    include_tmax
+        Whether a sample at `tmax` belongs to the window.
+    channels
+        Names or types to score; by default all.
+
+    Examples
+    --------
+    >>> erpxr.from_array([0, 1, 2, 3, 4, 3, 2, 1, 0], 10).erp.area_latency(0, 0.8).values
+    array([0.4])
+    """
+    options = {"fraction": fraction, "polarity": polarity}
+    return _scored(da, "area_latency", channels, tmin, tmax, include_tmax, **options)
+
+
+def onset_latency(
+    da: xr.DataArray,
+    tmin: float | None,
+    tmax: float | None,
+    *,
+    fraction: float = 0.5,
+    polarity: str = "positive",
+    local: float | None = None,
+    include_tmax: bool = True,
+    channels: Selection = None,
+) -> xr.DataArray:
+    """Go back from the peak to where the wave is at a fraction of it; gives that time in seconds.
+
+    It is interpolated between samples. It is NaN if that point lies before the window, or if there
+    is no peak on the side of 0 that `polarity` names.
+
+    Parameters
+    ----------
+    tmin, tmax
+        The window in seconds; None for the edge of the data.
+    fraction
+        The share of the peak's amplitude, between 0 and 1.
+    polarity, local
+        Which peak, as for `peak`.
+    include_tmax
+        Whether a sample at `tmax` belongs to the window.
+    channels
+        Names or types to score; by default all.
+
+    Examples
+    --------
+    >>> erpxr.from_array([0, 2, 6, 8, 3], 10).erp.onset_latency(0, 0.4).values
+    array([0.15])
+    """
+    options = {"fraction": fraction, "polarity": polarity, "local": local}
+    return _scored(da, "onset_latency", channels, tmin, tmax, include_tmax, **options)
+
+
+def _chosen(
+    da: xr.DataArray,
+    operation: str,
+    channels: Selection,
+    tmin: float | None,
+    tmax: float | None,
+    include_tmax: bool,
+    options: dict[str, Any],
+) -> tuple[xr.DataArray, str]:
+    """Give the channels to score, and the line for the history."""
+    end = None if include_tmax else False
+    line = step(operation, tmin=tmin, tmax=tmax, **options, include_tmax=end)
+    return da if channels is None else pick(da, channels), line
+
+
+def _scored(
+    da: xr.DataArray,
+    score: str,
+    channels: Selection,
+    tmin: float | None,
+    tmax: float | None,
+    include_tmax: bool,
+    **options: Any,
+) -> xr.DataArray:
+    da, line = _chosen(da, score, channels, tmin, tmax, include_tmax, options)
+    measure = measure_of(score, time_axis(da), tmin, tmax, include_tmax=include_tmax, **options)
+    values, labels = real_samples(da, score).isel(time=measure.stretch), channels_of(da)
+    dtype = np.float64 if measure.is_latency else None
+    result = blockwise(measure, values, core=["time"], out={}, dtype=dtype)
+    unit = labels.variable(measure.units(labels.units))
+    return relabel(da, result, line, coords={"unit": unit}).rename(score)
+
+
+def real_samples(da: xr.DataArray, operation: str) -> xr.Variable:
+    """Give the samples, refusing complex ones."""
+    if da.dtype.kind == "c":
+        raise TypeError(f"{operation} needs real samples. Take abs(da) or da.real first.")
+    return samples(da)
+
+
+def gfp(da: xr.DataArray, *, channels: Selection = None) -> xr.DataArray:
+    """Give the global field power: the SD (N) across the good channels at each time, lazily.
+
+    It does not depend on the reference. For MEG, which has none, it is the RMS. `channel` becomes
+    the scalar "GFP".
+
+    Parameters
+    ----------
+    channels
+        Names or types, all in one unit; by default the brain electrodes.
+
+    Examples
+    --------
+    >>> erpxr.from_array([[1, 10], [3, 20]], 100).erp.gfp().values
+    array([1., 5.])
+    """
+    require_dims(da, "gfp", "channel")
+    labels = channels_of(da)
+    named = labels.mask(channels, brain=True)
+    used = labels[rows := np.flatnonzero(named & ~labels.bad).tolist()]
+    if len(used) < 2:
+        raise ValueError(f"gfp needs two good channels or more, but has {listing(used.names)}.")
+    if len(units := np.unique(used.units)) > 1:
+        raise ValueError(
+            f"gfp cannot pool channels in different units ({listing(units)}). Choose some with "
+            "channels=, or convert them with .erp.to_unit()."
+        )
+    kernel = partial(_spread, not np.isin(used.types, ("mag", "grad")).all())
+    values = take_channels(real_samples(da, "gfp"), rows)
+    coords = {"channel": "GFP", "ch_type": used.types[0], "unit": units[0], "bad_channel": False}
+    result = blockwise(kernel, values, core=["channel"], out={})
+    return relabel(da, result, step("gfp", channels=channels), coords=coords).rename("gfp")
+
+
+def _spread(about_mean: bool, x: np.ndarray) -> np.ndarray:
+    wide = x.astype(np.float64)
+    return wide.std(-1) if about_mean else np.sqrt((wide**2).mean(-1))
