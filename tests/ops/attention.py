@@ -30,5 +30,5 @@ def epochs_of(folder, tmin=-0.25, tmax=0.75, labels=("square", "rt")):
 
 def assert_agrees(ours, theirs, scale=1e6, within=1e-9):
     """Compare with an MNE object, relative to its spread."""
-    expected = theirs.get_data(picks="all") * scale
+    expected = theirs.get_data(picks=theirs.ch_names) * scale
     np.testing.assert_allclose(ours, expected, rtol=0, atol=within * expected.std())

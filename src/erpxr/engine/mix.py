@@ -19,6 +19,19 @@ def mix(variable: xr.Variable, matrix: np.ndarray) -> xr.Variable:
     return blockwise(kernel, variable, core=["channel"], out={"channel": len(matrix)})
 
 
+def mix_fitted(
+    variable: xr.Variable, changed: np.ndarray, inputs: list[int], weights: xr.Variable
+) -> xr.Variable:
+    """Add a mix of the channels `inputs` to those `changed`, by weights that may be lazy.
+
+    `weights` is `(channel, term)`, and any other dimension of the variable but `time`. It has a
+    term for each input, and a last one that is a constant.
+    """
+    moved = variable.transpose(..., "time")
+    out = {"channel": len(changed)}
+    return blockwise(_Fitted(changed, inputs), moved, weights, core=["channel", "term"], out=out)
+
+
 def take_channels(variable: xr.Variable, rows: list[int]) -> xr.Variable:
     """Select channels by position. Unlike `isel`, it leaves a source a source."""
     if source_of(variable) is None:
@@ -41,6 +54,20 @@ class _Take:
 
     def __call__(self, slab: np.ndarray) -> np.ndarray:
         return _channels_last(_channels_first(slab)[..., self.rows, :], slab)
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    changed: np.ndarray
+    inputs: list[int]
+
+    def __call__(self, slab: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        x, matrix = _channels_first(slab[..., 0]), weights[..., 0, :, :]
+        result = matrix[..., :-1] @ x[..., self.inputs, :].astype(np.float64)
+        result += matrix[..., -1:]
+        result += x
+        result[..., ~self.changed, :] = x[..., ~self.changed, :]
+        return _channels_last(result, slab[..., 0])
 
 
 @dataclass(frozen=True)

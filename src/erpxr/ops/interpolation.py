@@ -16,7 +16,7 @@ from erpxr.model.labels import coordinate, relabel, samples
 from erpxr.model.mixing import effect_of, in_own_units
 from erpxr.model.splines import head_centre, spline_weights
 
-__all__ = ["interpolate_bad_channels"]
+__all__ = ["as_type", "interpolate_bad_channels"]
 
 _MEG = ("mag", "grad")
 _MODES = ("accurate", "fast")
@@ -149,3 +149,42 @@ def _with_geometry(da: xr.DataArray, labels: Channels, sensors: np.ndarray) -> A
             "geometry comes with the file, through erpxr.open or erpxr.from_mne."
         )
     return info
+
+
+def as_type(da: xr.DataArray, ch_type: str, *, mode: str = "fast") -> xr.DataArray:
+    """Estimate what the MEG sensors of one type would measure, from all good ones, lazily.
+
+    This is MNE's field mapping, for display. The result holds the good sensors of that type, with
+    `_v` (virtual) added to their names.
+
+    Parameters
+    ----------
+    ch_type
+        "mag" or "grad".
+    mode
+        "fast" or "accurate": how finely the mapping is computed.
+
+    Examples
+    --------
+    >>> import mne
+    >>> info = mne.pick_info(mne.channels.read_meg_canonical_info("neuromag"), range(6))
+    >>> meg = erpxr.from_mne(mne.io.RawArray(np.zeros((6, 10)), info))
+    >>> meg.erp.as_type("mag").ch_type.values.tolist()
+    ['mag', 'mag']
+    """
+    require_dims(da, "as_type", "channel")
+    check_choice("ch_type", ch_type, _MEG)
+    check_choice("mode", mode, _MODES)
+    labels = channels_of(da)
+    rows = [row for row in labels.positions(ch_type) if not labels.bad[row]]
+    if not rows:
+        raise ValueError(f"every {ch_type} sensor is bad. Use .erp.interpolate_bad_channels().")
+    info = _with_geometry(da, labels, np.isin(labels.types, _MEG) & ~labels.bad)
+    matrix, _, virtual = effect_of(lambda trial: trial.as_type(ch_type, mode), info)
+    return relabel(
+        da.isel(channel=rows),
+        mix(samples(da), in_own_units(matrix, labels, labels[rows])),
+        step("as_type", ch_type=ch_type, mode=mode),
+        coords={"channel": np.array(virtual.ch_names, str)},
+        attrs=mne_info.info_attr(virtual, **mne_info.notes_of(da)),
+    )

@@ -1,0 +1,128 @@
+"""Least squares of every channel on a few of them, as a reduction."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from erpxr.engine import chunks
+from erpxr.engine.reduce import reduce
+
+
+def cancelling_weights(
+    values: xr.Variable,
+    inputs: list[int],
+    usable: xr.Variable | None,
+    *,
+    limits: np.ndarray | None,
+    keep_mean: bool,
+) -> xr.Variable:
+    """Fit the weights with which `mix_fitted` takes the share of `inputs` out of each channel.
+
+    Epochs, which come with `usable`, are pooled, each about its own mean. Samples that are not
+    finite take no part. With `keep_mean`, the constant term leaves each channel's mean as it was.
+    With `limits`, the slopes come from the samples at which an input lies beyond its own.
+    """
+    if usable is None:
+        values, usable = values.set_dims(("epoch", *values.dims)), xr.Variable("epoch", [True])
+        over, values = ["time", "epoch", "channel"], chunks.whole(values, ["channel"])
+    else:
+        over, values = ["epoch", "time", "channel"], chunks.whole(values, ["channel", "time"])
+    out = {"channel": values.sizes["channel"], "term": len(inputs) + 1}
+    reduction = _Regression(inputs, limits, over[0] == "time", keep_mean)
+    return reduce(reduction, values, usable, over=over, out=out, dtype=np.float64)
+
+
+class _Sums(NamedTuple):
+    """For each channel y, over the samples at which it and the inputs x are finite.
+
+    z is x, or 0 where no input is beyond its limit. The slopes are cov(z, y) / cov(z, x), which
+    unlike a fit to those samples alone stays sound however few they are.
+    """
+
+    n: np.ndarray
+    mean_x: np.ndarray
+    mean_y: np.ndarray
+    mean_z: np.ndarray
+    zx: np.ndarray
+    """Products of deviations from the means, as is `zy`."""
+    zy: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Regression:
+    inputs: list[int]
+    limits: np.ndarray | None
+    continuous: bool
+    """Whether blocks are parts of one series, so that the differences of their means count."""
+    keep_mean: bool
+
+    def summarise(self, *blocks: np.ndarray) -> _Sums:
+        values, usable = blocks
+        along = 0 if self.continuous else 1
+        # (epoch, ..., channel, time)
+        values, usable = (np.moveaxis(a, (2, along), (-2, -1)) for a in (values, usable))
+        usable = np.broadcast_to(usable, (len(values), *usable.shape[1:]))
+        length = values.shape[-1] if self.continuous else len(values)
+        each = max(chunks.SLAB_ITEMS * length // max(values.size, 1), 1)
+        total = None
+        for cut in chunks.slices(chunks.split(length, each)):
+            slab = (values[..., cut], usable) if self.continuous else (values[cut], usable[cut])
+            sums = self._sums(*slab)
+            total = sums if total is None else self.merge(total, sums)
+        assert total is not None
+        return total
+
+    def _sums(self, values: np.ndarray, usable: np.ndarray) -> _Sums:
+        y = values.astype(np.float64, order="C")
+        valid = np.isfinite(y)
+        common = valid[..., self.inputs, :].all(-2, keepdims=True) & usable
+        # Unless a channel has gaps of its own, one set of sums of the inputs serves them all.
+        valid = common if (valid | ~common).all() else valid & common
+        n = valid.sum(-1)
+        if not valid.all():
+            y = np.where(valid, y, 0)
+        x = np.where(valid[..., None, :], y[..., None, self.inputs, :], 0)
+        z = x
+        if self.limits is not None:
+            z = x * (np.abs(x) > self.limits[:, None]).any(-2, keepdims=True)
+        count = np.maximum(n, 1)[..., None]
+        mean_x, mean_y, mean_z = x.sum(-1) / count, y.sum(-1) / count[..., 0], z.sum(-1) / count
+        z = (z - mean_z[..., None]) * valid[..., None, :]
+        y -= mean_y[..., None]
+        zx, zy = z @ (x - mean_x[..., None]).swapaxes(-1, -2), (z @ y[..., None])[..., 0]
+        share = n / np.maximum(n.sum(0), 1)
+        return _Sums(
+            n.sum(0),
+            (mean_x * share[..., None]).sum(0),
+            (mean_y * share).sum(0),
+            (mean_z * share[..., None]).sum(0),
+            zx.sum(0),
+            zy.sum(0),
+        )
+
+    def merge(self, earlier: _Sums, later: _Sums) -> _Sums:
+        n = earlier.n + later.n
+        share = later.n / np.maximum(n, 1)
+        dx, dy, dz = (b - a for a, b in zip(earlier[1:4], later[1:4], strict=True))
+        between = dz * (earlier.n * share * self.continuous)[..., None]
+        return _Sums(
+            n,
+            earlier.mean_x + dx * share[..., None],
+            earlier.mean_y + dy * share,
+            earlier.mean_z + dz * share[..., None],
+            earlier.zx + later.zx + between[..., None] * dx[..., None, :],
+            earlier.zy + later.zy + between * dy[..., None],
+        )
+
+    def finish(self, summary: _Sums) -> np.ndarray:
+        # As correlations, so that units do not decide which inputs are redundant. An input that
+        # varies by no more than the rounding of its level is flat.
+        squares = np.diagonal(summary.zx, 0, -2, -1)
+        varies = squares > summary.n[..., None] * (1e-12 * summary.mean_x) ** 2
+        scale = np.where(varies, squares, np.inf) ** -0.5
+        inverse = np.linalg.pinv(summary.zx * scale[..., None] * scale[..., None, :], rtol=1e-10)
+        slopes = scale * (inverse @ (scale * summary.zy)[..., None])[..., 0]
+        constant = (slopes * summary.mean_x).sum(-1, keepdims=True) * self.keep_mean
+        return np.moveaxis(np.append(-slopes, constant, -1), (-2, -1), (0, 1))
