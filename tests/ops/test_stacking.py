@@ -67,7 +67,7 @@ def test_epochs_are_matched_by_id_and_keep_all_marks():
         (lambda da: da.erp.crop(0.01), "different time axes"),
         (lambda da: da.isel(epoch=[0]), "differ along 'epoch'"),
         (lambda da: da.assign_coords(condition=("epoch", ["x", "x"])), "not hold the same trials"),
-        (lambda da: da.isel(channel=0, drop=True), "no channel names"),
+        (lambda da: da.drop_vars("channel"), "no channel names"),
     ],
 )
 def test_arrays_that_do_not_fit_are_refused(change, message):

@@ -1,13 +1,22 @@
 """The time axis."""
 
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
 import xarray as xr
 
 from erpxr.engine.splice import take_stretch
+from erpxr.model import tables
+from erpxr.model.checks import check_number, is_recording, listing, warn
+from erpxr.model.epochs import stored_log
+from erpxr.model.event_table import events_attr, events_of
 from erpxr.model.history import step
-from erpxr.model.labels import relabel
-from erpxr.model.time import time_axis
+from erpxr.model.labels import coordinate, relabel
+from erpxr.model.mne_info import start_time_of
+from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
 
-__all__ = ["crop", "sfreq"]
+__all__ = ["crop", "sfreq", "shift_time", "time_as_index"]
 
 
 def sfreq(da: xr.DataArray) -> float:
@@ -45,3 +54,72 @@ def crop(
     window = time_axis(da).window(tmin, tmax, include_tmax=include_tmax)
     line = step("crop", tmin=tmin, tmax=tmax, include_tmax=None if include_tmax else False)
     return relabel(da.isel(time=window), take_stretch(da.variable, window), line)
+
+
+def shift_time(da: xr.DataArray, seconds: float, *, relative: bool = True) -> xr.DataArray:
+    """Add `seconds` to the time axis. The samples stay, and events stay with their samples.
+
+    If stimuli came 30 ms after their triggers, `epochs.erp.shift_time(-0.03)` puts them at time 0,
+    and `onset` then holds their true times. A recording's events and `start_time` follow its axis.
+
+    Parameters
+    ----------
+    seconds
+        The shift; it need not be a whole number of samples.
+    relative
+        If False, `seconds` is the new time of the first sample.
+
+    Examples
+    --------
+    >>> erpxr.from_array(np.zeros((1, 1, 3)), 100).erp.shift_time(-0.03).time.values
+    array([-0.03, -0.02, -0.01])
+    """
+    axis = time_axis(da)
+    first = check_number("seconds", seconds) * axis.sfreq + (axis.first if relative else 0)
+    first = round(first) if abs(first - round(first)) <= TOLERANCE else first
+    shift, coords = (first - axis.first) / axis.sfreq, {}
+    attrs: dict[str, str] = {}
+    if is_recording(da):
+        if "events" in da.attrs:
+            events = events_of(da)
+            attrs |= events_attr(events.assign(onset=events["onset"] + shift))
+        if start_time_of(da):
+            start = datetime.fromisoformat(str(da.attrs["start_time"]))
+            attrs["start_time"] = (start - timedelta(seconds=shift)).isoformat()
+    elif abs(shift) >= max(5, 2 * axis.size / axis.sfreq):
+        warn(f"the shift of {shift:g} s is far longer than the epochs. It is in seconds, not ms.")
+    if not is_recording(da) and "onset" in da.coords:
+        onset = coordinate(da, "onset")
+        coords["onset"] = onset.copy(data=onset.data - shift)
+    if "drop_log" in da.attrs and len(log := stored_log(da)):
+        attrs["drop_log"] = tables.to_json(log.assign(onset=log["onset"] - shift))
+    line = step("shift_time", seconds=seconds, relative=None if relative else False)
+    time = TimeAxis(first, axis.size, axis.sfreq)
+    along = {n: v for n, v in da.coords.variables.items() if "time" in v.dims and n != "time"}
+    return relabel(da, None, line, time=time, coords=along | coords, attrs=attrs)
+
+
+def time_as_index(da: xr.DataArray, times: Any) -> Any:
+    """Give the positions of the samples nearest to some times, for `isel`.
+
+    Parameters
+    ----------
+    times
+        Seconds: a number, which gives an integer, or several, which give an array. A time outside
+        the data is an error.
+
+    Examples
+    --------
+    >>> erpxr.from_array(np.zeros(100), 100, tmin=-0.2).erp.time_as_index([0, 0.299])
+    array([20, 50])
+    """
+    axis, given = time_axis(da), np.asarray(times)
+    if given.dtype.kind not in "fiu":
+        raise TypeError(f"times must be numbers in seconds, not {times!r}.")
+    positions = axis.nearest(np.where(np.isnan(given), np.inf, given))
+    if (outside := (positions < 0) | (positions >= axis.size)).any():
+        raise ValueError(
+            f"no sample lies at {listing(given[outside])} s: the data run from {axis.start:g} to "
+            f"{axis.end:g} s. Times are in seconds."
+        )
+    return positions if given.ndim else int(positions)

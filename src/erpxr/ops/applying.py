@@ -1,0 +1,96 @@
+"""Apply a function of the user's own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import DTypeLike
+
+from erpxr.engine.blockwise import blockwise
+from erpxr.model.channels import Selection, channels_of
+from erpxr.model.checks import require_dims
+from erpxr.model.history import step
+from erpxr.model.labels import relabel, samples
+from erpxr.model.passband import UNKNOWN
+
+__all__ = ["apply"]
+
+
+def apply(
+    da: xr.DataArray,
+    func: Callable[..., Any],
+    *,
+    channel_wise: bool = True,
+    dtype: DTypeLike | None = None,
+    channels: Selection = None,
+    **kwargs: Any,
+) -> xr.DataArray:
+    """Pass each channel's samples through a function, lazily, an epoch at a time.
+
+    The function gets the whole time axis, boundaries and NaN included, so on a recording it needs
+    memory for that. For one that works sample by sample, call NumPy on the array: `np.abs(da)`.
+
+    Parameters
+    ----------
+    func
+        Takes a NumPy array `(time,)` in the channel's unit, and returns one of the same shape. It
+        may be called from several threads.
+    channel_wise
+        If False, it takes and returns `(channel, time)`.
+    dtype
+        Of the result, if not that of the array; a function that returns complex numbers needs it.
+    channels
+        Names or types to change; by default all but `stim`.
+    **kwargs
+        Passed on to `func`.
+
+    Examples
+    --------
+    >>> erpxr.from_array([[1, 2, 3]], 100).erp.apply(np.roll, shift=1).values
+    array([[3., 1., 2.]])
+    """
+    core = ["time"] if channel_wise else ["channel", "time"]
+    require_dims(da, "apply", *core)
+    if not callable(func):
+        raise TypeError(f"func must be a function, not {func!r}.")
+    labels, values = channels_of(da), samples(da)
+    kernel = _Each(func, kwargs, len(core), np.dtype(values.dtype if dtype is None else dtype))
+    chosen = labels.variable(labels.mask(channels))
+    result = blockwise(kernel, values, chosen, core=core, dtype=kernel.dtype)
+    name = getattr(getattr(func, "func", func), "__name__", type(func).__name__)
+    return relabel(da, result, step("apply", func=name, channels=channels), attrs=UNKNOWN)
+
+
+@dataclass(frozen=True)
+class _Each:
+    func: Callable[..., Any]
+    kwargs: dict[str, Any]
+    ndim: int
+    dtype: np.dtype
+
+    def __call__(self, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        result = np.empty(x.shape, self.dtype)
+        chosen = np.broadcast_to(chosen[..., 0], x.shape[:-1])
+        result[~chosen] = x[~chosen].real if self.dtype.kind != "c" else x[~chosen]
+        for index in np.ndindex(x.shape[: -self.ndim]):
+            rows = chosen[index]
+            if self.ndim == 2:
+                result[index][rows] = self._checked(x[index][rows])
+            elif rows:
+                result[index] = self._checked(x[index].copy())
+        return result
+
+    def _checked(self, given: np.ndarray) -> np.ndarray:
+        returned = np.asarray(self.func(given, **self.kwargs))
+        if returned.shape != given.shape:
+            raise ValueError(
+                f"func must return the shape that it gets, {given.shape}, not {returned.shape}. "
+                "For a function that reduces or resamples, use xarray.apply_ufunc."
+            )
+        if not np.can_cast(returned.dtype, self.dtype, "same_kind"):
+            raise TypeError(
+                f"func returned {returned.dtype}, which does not fit in {self.dtype}. Give dtype=."
+            )
+        return returned

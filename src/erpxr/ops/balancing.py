@@ -1,0 +1,100 @@
+"""Give every condition the same number of epochs."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.model import history
+from erpxr.model.checks import check_choice, check_count, listing, require_dims
+from erpxr.model.epochs import By, groups_of, per_epoch
+from erpxr.ops.rejection import drop_bad_epochs, mark_bad_epochs
+
+__all__ = ["equalize"]
+
+_POSITION = "position before dropping"
+_TIE = 1e-7
+"""Seconds within which two choices are equally good, and the earlier epoch goes."""
+
+
+def equalize(
+    da: xr.DataArray, *, by: By = "condition", method: str = "mintime", seed: int = 0
+) -> xr.DataArray:
+    """Drop the marked epochs, then as many others as make all conditions equal in number.
+
+    This computes the marks; the samples stay lazy. What is dropped enters the drop log.
+
+    Parameters
+    ----------
+    by
+        The per-epoch coordinates that form the groups, as for `average`.
+    method
+        Which epochs to keep: "mintime", those closest in time to the smallest group's, so that
+        slow changes affect all alike; "truncate", the first ones; or "random".
+    seed
+        For "random": the same seed keeps the same epochs.
+
+    Examples
+    --------
+    >>> epochs = erpxr.from_array(np.zeros((5, 1, 10)), 100, conditions=list("aaaba"))
+    >>> epochs.erp.equalize().epoch.values
+    array([2, 3])
+    """
+    require_dims(da, "equalize", "epoch")
+    check_choice("method", method, ("mintime", "truncate", "random"))
+    random = np.random.default_rng(check_count("seed", seed, minimum=0))
+    groups = groups_of(da, by)
+    if groups.dim is None:
+        raise ValueError("equalize needs conditions. Name a per-epoch coordinate with by=.")
+    good = drop_bad_epochs(da.assign_coords({_POSITION: ("epoch", np.arange(len(groups.codes)))}))
+    positions, good = per_epoch(good, _POSITION), good.drop_vars(_POSITION)
+    codes, clock = groups.codes[positions], _clock(da)[positions]
+    members = [np.flatnonzero(codes == group) for group in range(groups.size)]
+    if empty := [group for group, rows in enumerate(members) if not len(rows)]:
+        raise ValueError(
+            f"every epoch of {listing(groups.coords[groups.dim][empty])} is marked, so none of any "
+            "condition would be left. Select the other conditions first."
+        )
+    smallest, surplus = min(members, key=len, default=codes), np.ones(len(codes), bool)
+    for rows in members:
+        if method == "mintime":
+            rows = rows[np.argsort(clock[rows], kind="stable")]
+            surplus[rows[_closest(clock[rows], np.sort(clock[smallest]))]] = False
+        else:
+            surplus[(random.permutation(rows) if method == "random" else rows)[: len(smallest)]] = (
+                False
+            )
+    line = history.step("equalize", by=by, method=method, seed=seed if method == "random" else None)
+    result = drop_bad_epochs(mark_bad_epochs(good, surplus, "equalize"))
+    return result.assign_attrs(history=history.extended(da.attrs, line))
+
+
+def _clock(da: xr.DataArray) -> np.ndarray:
+    """Give each epoch a time, with pooled runs one after another; without onsets, its position."""
+    if "onset" not in da.coords or not np.isfinite(onsets := per_epoch(da, "onset")).all():
+        return np.arange(da.sizes["epoch"], dtype=np.float64)
+    if "run" not in da.coords:
+        return onsets
+    clock, end = onsets.astype(np.float64), -np.inf
+    runs, names = pd.factorize(per_epoch(da, "run"), use_na_sentinel=False)
+    for run in range(len(names)):
+        if clock[runs == run].min() < end:
+            clock[runs == run] += end
+        end = clock[runs == run].max()
+    return clock
+
+
+def _closest(times: np.ndarray, fewer: np.ndarray) -> np.ndarray:
+    """Choose as many of the sorted `times` as there are in `fewer`, to match those in order.
+
+    One at a time, that time goes which leaves the least distance between the two series. Beyond
+    its end the shorter one is held at its last value, and distances count half.
+    """
+    if len(fewer) == 1:
+        return np.abs(times - fewer).argmin(keepdims=True)
+    kept = np.arange(len(times))
+    wanted, weights = fewer[np.minimum(kept, len(fewer) - 1)], np.where(kept < len(fewer), 2, 1)
+    for size in range(len(times) - 1, len(fewer) - 1, -1):
+        staying, moving = (np.abs(times[part] - wanted[:size]) for part in (kept[:-1], kept[1:]))
+        cost = np.cumulative_sum((staying - moving) * weights[:size], include_initial=True)
+        kept = np.delete(kept, (cost <= cost.min() + _TIE).argmax())
+    return kept
