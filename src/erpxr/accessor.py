@@ -40,6 +40,8 @@ class ErpAccessor:
     def __init__(self, da: xr.DataArray) -> None:
         self._da = da
 
+    apply = _method(ops.apply)
+
     mark_artifacts = _method(ops.mark_artifacts)
 
     residual_noise = _method(ops.residual_noise)
@@ -47,6 +49,8 @@ class ErpAccessor:
 
     average = _method(ops.average)
     standard_error = _method(ops.standard_error)
+
+    equalize = _method(ops.equalize)
 
     hilbert = _method(ops.hilbert)
     filterbank_hilbert = _method(ops.filterbank_hilbert)
@@ -61,6 +65,9 @@ class ErpAccessor:
     mark_bad_channels = _method(ops.mark_bad_channels)
     rename_channels = _method(ops.rename_channels)
     to_unit = _method(ops.to_unit)
+
+    regress_out = _method(ops.regress_out)
+    apply_ica = _method(ops.apply_ica)
 
     contrast = _method(ops.contrast)
 
@@ -84,10 +91,18 @@ class ErpAccessor:
     apply_filter = _method(ops.apply_filter)
 
     interpolate_bad_channels = _method(ops.interpolate_bad_channels)
+    as_type = _method(ops.as_type)
+
+    sme = _method(ops.sme)
 
     normalize = _method(ops.normalize)
 
     set_montage = _method(ops.set_montage)
+
+    project = _method(ops.project)
+
+    set_start_time = _method(ops.set_start_time)
+    anonymize = _method(ops.anonymize)
 
     rereference = _method(ops.rereference)
     reference = _method(ops.reference)
@@ -99,7 +114,14 @@ class ErpAccessor:
     resample = _method(ops.resample)
     decimate = _method(ops.decimate)
 
+    subtract_average = _method(ops.subtract_average)
+
     mean_amplitude = _method(ops.mean_amplitude)
+    peak = _method(ops.peak)
+    area = _method(ops.area)
+    area_latency = _method(ops.area_latency)
+    onset_latency = _method(ops.onset_latency)
+    gfp = _method(ops.gfp)
 
     f_test = _method(ops.f_test)
     noise_bins = _method(ops.noise_bins)
@@ -111,6 +133,12 @@ class ErpAccessor:
 
     sfreq = property(_method(ops.sfreq))
     crop = _method(ops.crop)
+    shift_time = _method(ops.shift_time)
+    time_as_index = _method(ops.time_as_index)
+
+    metadata = property(_method(ops.metadata))
+    set_metadata = _method(ops.set_metadata)
+    events_per_epoch = _method(ops.events_per_epoch)
 
     validate = _method(ops.validate)
 
