@@ -8,8 +8,13 @@ import dask
 import xarray as xr
 
 import erpxr
+from erpxr.cli.terminal import say
 
 HELP = "Simulate an oddball recording, find its P300 and draw it."
+EXAMPLES = """
+  erpxr demo
+  erpxr demo --output trials
+"""
 
 _DURATION = 600
 _CHANNEL = "Pz"
@@ -34,11 +39,11 @@ def run(arguments: argparse.Namespace) -> int:
     recording, figure = folder / "oddball.nc", folder / "demo.png"
     erpxr.simulate(_DURATION, blinks=300).erp.save(recording)
     raw = erpxr.open(recording)
-    print(
+    say(
         f"Simulated {_DURATION // 60} minutes of an oddball task with noise, blinks and mains: "
         f"{raw.sizes['channel']} channels, {raw.erp.sfreq:g} Hz."
     )
-    print("Filter 0.1-30 Hz, average reference, epochs -0.2 to 0.8 s, baseline, 100 uV limit:\n")
+    say("Filter 0.1-30 Hz, average reference, epochs -0.2 to 0.8 s, baseline, 100 uV limit:", "")
 
     epochs = _epochs(raw)
     truth = _epochs(erpxr.simulate(_DURATION, noise=0, blinks=0, mains=0))
@@ -47,13 +52,17 @@ def run(arguments: argparse.Namespace) -> int:
     )
     for condition, total in epochs["condition"].to_series().value_counts().items():
         kept = int(erps["n_epochs"].sel(condition=condition))
-        print(f"  {condition:<9} {kept:>3} of {total:>3} epochs kept")
-    print(f"\nP300 at {_CHANNEL}, target minus standard, mean of {_WINDOW[0]} to {_WINDOW[1]} s:\n")
-    print(f"  measured  {_p300(erps):.2f} uV")
-    print(f"  planted   {_p300(planted):.2f} uV (the same steps without noise)\n")
+        say(f"  {condition:<9} {kept:>3} of {total:>3} epochs kept")
+    say(
+        "",
+        f"P300 at {_CHANNEL}, target minus standard, mean of {_WINDOW[0]} to {_WINDOW[1]} s:",
+        "",
+    )
+    say(f"  measured  {_p300(erps):.2f} uV")
+    say(f"  planted   {_p300(planted):.2f} uV (the same steps without noise)", "")
 
     _draw(raw, erps, error, planted, figure)
-    print(f"Recording: {recording}\nFigure:    {figure}")
+    say(f"Recording: {recording}", f"Figure:    {figure}")
     return 0
 
 
