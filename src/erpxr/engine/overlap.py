@@ -123,7 +123,7 @@ class _Overlap:
                 if not isinstance(some, slice):
                     out[some] = result
             for row in group[~clean]:
-                out[row] = np.nan
+                out[row] = complex(np.nan, np.nan) if out.dtype.kind == "c" else np.nan
                 runs = list(_finite_runs(block[row], stretches))
                 self._fill_runs(out[row : row + 1], block[row : row + 1], start, first, runs)
 
