@@ -48,7 +48,9 @@ def assert_same(result, expected):
         pd.testing.assert_frame_equal(result, expected, rtol=1e-9)
     elif arrays(expected):
         result = result.compute(scheduler="synchronous")
-        xr.testing.assert_allclose(result, expected, rtol=1e-9, atol=1e-9, check_dim_order=False)
+        assert [array.name for array in arrays(result)] == [a.name for a in arrays(expected)]
+        for ours, theirs in zip(arrays(result), arrays(expected), strict=True):
+            xr.testing.assert_allclose(ours.transpose(*theirs.dims), theirs, rtol=1e-9, atol=1e-9)
     else:
         np.testing.assert_equal(result, expected)
 
