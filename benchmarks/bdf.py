@@ -25,6 +25,22 @@ def simulated_bdf(folder, seconds, **settings):
     return str(path)
 
 
+def silent_bdf(folder, seconds, channels, sfreq):
+    """Give the path of a sparse BDF file that holds nothing but an event a second."""
+    path = folder / f"silent-{seconds}-{channels}-{sfreq}.bdf"
+    if not path.exists():
+        header = _header([f"E{number}" for number in range(channels)], seconds, sfreq)
+        record, partial = 3 * (channels + 1) * sfreq, path.with_suffix(".partial")
+        with partial.open("wb") as file:
+            file.write(header)
+            for second in range(seconds):
+                file.seek(len(header) + (second + 1) * record - 3 * (sfreq // 2))
+                file.write(bytes([1 + second % 2, 0, 0]) * _PULSE)
+            file.truncate(len(header) + seconds * record)
+        partial.replace(path)
+    return str(path)
+
+
 def _write(raw, path):
     sfreq, events = round(raw.erp.sfreq), raw.erp.events
     starts, codes = np.rint(events.onset * sfreq).to_numpy(int), events.code.to_numpy(int)

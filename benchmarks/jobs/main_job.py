@@ -24,20 +24,22 @@ def with_counts(averages, counts):
     return np.concatenate([np.ravel(averages), counts])
 
 
+def planned(raw):
+    return (
+        raw.erp.filter(highpass=0.1, lowpass=30)
+        .erp.rereference("average")
+        .erp.epoch(-0.2, 0.8, conditions=CONDITIONS)
+        .erp.baseline(-0.2, 0)
+        .erp.mark_artifacts(peak_to_peak=100)
+        .erp.average()
+    )
+
+
 def with_erpxr(path):
     import erpxr
 
     def work():
-        erps = (
-            erpxr.open(path)
-            .erp.filter(highpass=0.1, lowpass=30)
-            .erp.rereference("average")
-            .erp.epoch(-0.2, 0.8, conditions=CONDITIONS)
-            .erp.baseline(-0.2, 0)
-            .erp.mark_artifacts(peak_to_peak=100)
-            .erp.average()
-            .compute()
-        )
+        erps = planned(erpxr.open(path)).compute()
         return with_counts(erps, erps.n_epochs)
 
     return work
