@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 
+import numpy as np
 import xarray as xr
 
 BLOCK_BYTES = 32 * 2**20
@@ -16,6 +17,10 @@ SLAB_ITEMS = 2**18
 MARGINS_PER_BLOCK = 12
 
 Region = tuple[slice, ...]
+
+# glibc keeps freed memory up to twice the largest array (under 32 MiB) that it has seen freed.
+# Show it one, never touched, or it hands back and faults in the FFT's temporaries on every call.
+np.empty(30 * 2**20, np.uint8)
 
 
 def block_length(step_bytes: int) -> int:
