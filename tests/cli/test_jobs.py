@@ -151,6 +151,13 @@ def test_a_bad_file_costs_only_its_own_results(command):
     pd.testing.assert_frame_equal(joined, pd.concat(own, ignore_index=True))
 
 
+def test_a_file_without_events_gets_advice_that_works(command):
+    recording().erp.set_events(None).erp.export("a.csv")
+    assert "NAME_events.tsv" in command("average a.csv", status=1)[1][0]
+    Path("a_events.tsv").write_text("onset\ttrial_type\n5\ttone\n9\ttone\n")
+    assert "tone: 2" in command("average a.csv --no-report")[0]
+
+
 def test_a_part_of_a_pool_is_not_passed_off_as_the_whole(command):
     recording()
     _, errors = command("average a.nc gone.nc --pool both", status=1)

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from erpxr.model.checks import is_recording
 from erpxr.model.conditions import with_conditions
 
 Conditions = dict[str, list[int | str]]
@@ -77,6 +78,11 @@ def epochs_of(
     for name, markers in arguments.conditions or []:
         conditions.setdefault(name, []).extend(markers)
     if "epoch" not in da.dims:
+        if is_recording(da) and da.erp.events.empty:
+            raise ValueError(
+                "it has no events. Name their channel with --trigger, or put a table of them "
+                "beside it, as NAME_events.tsv."
+            )
         return da.erp.epoch(
             *window,
             conditions=conditions or None,
