@@ -25,7 +25,7 @@ from erpxr.model.epochs import stack_rows
 from erpxr.model.event_table import event_table, events_attr, is_boundary
 from erpxr.model.labels import new_array
 from erpxr.model.time import TimeAxis
-from erpxr.model.triggers import runs_of, trigger_events
+from erpxr.model.triggers import NotCodes, runs_of, trigger_events
 
 
 def recording(
@@ -47,7 +47,7 @@ def recording(
         path,
         from_source(source, ("channel", "time")),
         TimeAxis(0, source.shape[1], sfreq),
-        _channel_coords(selected, positions),
+        selected.coords(positions),
         events_attr(merged(events)),
         start_time,
     )
@@ -68,7 +68,7 @@ def epochs(
     `axis` is one epoch's. `table` has a row per epoch, with the column `condition`; every column
     becomes a coordinate.
     """
-    coords = _channel_coords(selected, positions) | {
+    coords = selected.coords(positions) | {
         "epoch": np.arange(len(table)),
         "condition": ("epoch", tables.as_coordinate(table["condition"])),
         **tables.coordinates(table.drop(columns="condition"), "event_"),
@@ -122,8 +122,8 @@ def events_of_triggers(
         name = str(selected.listed.names[row])
         values, sfreq = scan(row)
         try:
-            runs = runs_of(map(_codes, values))
-        except _NotCodes as error:
+            runs = runs_of(values)
+        except NotCodes as error:
             message = (
                 f"the trigger channel {name!r} of {path} holds {error}, which is not a whole "
                 f"number, so it gives no events. Open it with channels={name!r}, trigger=False "
@@ -177,29 +177,6 @@ def without_triggers(path: Path, options: Options) -> Options:
     if options.trigger is not False:
         options.refuse(path, "it holds epochs, which have no events", "trigger", "trigger_mask")
     return replace(options, trigger=False)
-
-
-class _NotCodes(Exception):
-    """A channel holds a value that cannot be a trigger code."""
-
-
-def _codes(values: np.ndarray) -> np.ndarray:
-    if values.dtype.kind != "f":
-        return values
-    values = np.where(np.isnan(values), 0, values)
-    whole = np.rint(values.clip(-(2.0**53), 2.0**53))
-    wrong = np.abs(values - whole) > 1e-3
-    if wrong.any():
-        raise _NotCodes(f"{values[wrong][0]:g}")
-    return whole
-
-
-def _channel_coords(selected: Selected, positions: np.ndarray | None) -> dict[str, Any]:
-    coords: dict[str, Any] = dict(selected.channels.coords())
-    if positions is not None and np.isfinite(positions[selected.rows]).any():
-        for name, values in zip("xyz", positions[selected.rows].T, strict=True):
-            coords[name] = ("channel", values)
-    return coords
 
 
 def _labelled(

@@ -15,11 +15,10 @@ from erpxr.engine import graph
 from erpxr.engine.chunks import block_length
 from erpxr.engine.source import Source, source_of
 from erpxr.io import opening
+from erpxr.io.encoding import UNNAMED
 from erpxr.model.checks import as_list
 
 _OWN_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr")
-_UNNAMED = "__xarray_dataarray_variable__"
-"""The name that `xarray.open_dataarray` takes off again."""
 
 
 class ErpxrBackend(BackendEntrypoint):
@@ -40,7 +39,7 @@ class ErpxrBackend(BackendEntrypoint):
         lazy = indexing.LazilyIndexedArray(_Samples(da.variable))
         encoding = {"preferred_chunks": dict(da.variable.chunksizes)}
         variable = xr.Variable(da.dims, lazy, da.attrs, encoding)
-        dataset = xr.Dataset({_UNNAMED if da.name is None else da.name: variable}, da.coords)
+        dataset = xr.Dataset({UNNAMED if da.name is None else da.name: variable}, da.coords)
         return dataset.drop_vars(as_list(drop_variables or []), errors="ignore")
 
     def guess_can_open(self, filename_or_obj: Any) -> bool:

@@ -14,9 +14,10 @@ import xarray as xr
 from erpxr.engine.source import from_source
 from erpxr.io.encoding import NOTES_ATTR, UNFINISHED, UNNAMED, VERSION, VERSION_ATTR
 from erpxr.io.options import Options
+from erpxr.io.selection import chosen_rows
 from erpxr.io.variables import Decoder, Stored
 from erpxr.model.channels import channels_of
-from erpxr.model.checks import as_list, is_recording, listing
+from erpxr.model.checks import is_recording, listing
 from erpxr.model.time import fit_time_axis
 from erpxr.model.time_index import LONG, time_index
 
@@ -193,19 +194,7 @@ def _rows(path: Path, da: xr.DataArray, options: Options) -> np.ndarray | None:
         return None
     if "channel" not in da.dims:
         raise ValueError(f"{path} has no dimension 'channel' to choose from. Leave channels out.")
-    channels = channels_of(da)
-    names = channels.names.tolist()
-    wanted = as_list(options.channels)
-    if not wanted:
-        raise ValueError("channels is empty. Give names, types or positions, or None for all.")
-    for place, key in enumerate(wanted):
-        if type(key) is int:
-            if not -len(names) <= key < len(names):
-                raise ValueError(
-                    f"{path} has no channel at position {key}; its {len(names)} count from 0."
-                )
-            wanted[place] = names[key]
-    return np.array(channels.positions(wanted))
+    return np.array(chosen_rows(path, options.channels, channels_of(da)))
 
 
 def _dtype(path: Path, saved: np.dtype, wanted: np.dtype | None) -> np.dtype:

@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from erpxr.io.options import Arguments
 from erpxr.io.text.table import numbers
 from erpxr.model.checks import listing, warn
 from erpxr.model.event_table import COLUMNS, event_table
@@ -37,17 +38,12 @@ class NotEvents(ValueError):
 
 
 @dataclass(frozen=True)
-class Timing:
+class Timing(Arguments):
     """The arguments of `read_events` that say what a table's times mean."""
 
     sfreq: float | None = None
     time_unit: str | None = None
     start_time: datetime | str | None = None
-
-    def refuse(self, where: object, reason: str, *names: str) -> None:
-        """Refuse those of the named arguments that were given: none is ever ignored."""
-        if given := [f"{name}=" for name in names if getattr(self, name) is not None]:
-            raise ValueError(f"{' and '.join(given)} cannot be used with {where}: {reason}.")
 
 
 def events_of_table(table: pd.DataFrame, timing: Timing) -> pd.DataFrame:

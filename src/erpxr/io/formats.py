@@ -69,13 +69,6 @@ def _by_content(path: Path) -> Read:
         return brainvision.read
     if head.startswith(_NETCDF_STARTS):
         return netcdf.read
-    if path.suffix.lower() == ".eeg":
-        if head.startswith((b"EEG-", b"QI-", b"DAE-")):  # Nihon Kohden uses the suffix too
-            return mne_files.read
-        raise FileNotFoundError(
-            f"{path} cannot be read without its BrainVision header, {path.stem}.vhdr, which is "
-            "not beside it. Give the header's path."
-        )
     if is_text(head):
         return text.read
     raise ValueError(

@@ -21,9 +21,21 @@ class Described:
     bad: list[bool]
 
 
+class Arguments:
+    """A caller's arguments, as attributes that are None where one was not given."""
+
+    def refuse(self, where: object, reason: str, *names: str) -> None:
+        """Refuse those of the named arguments that were given: none is ever ignored."""
+        if given := [f"{name}=" for name in names if getattr(self, name) is not None]:
+            raise ValueError(
+                f"{' and '.join(given)} cannot be used with {where}: {reason}. "
+                f"Leave {'them' if len(given) > 1 else 'it'} out."
+            )
+
+
 @dataclass(frozen=True)
-class Options:
-    """The arguments of `open`, which documents them. None means that one was not given."""
+class Options(Arguments):
+    """The arguments of `open`, which documents them."""
 
     channels: str | int | Iterable[str | int] | None = None
     dtype: np.dtype | None = None
@@ -47,14 +59,6 @@ class Options:
     def float_type(self) -> np.dtype:
         """The type in which to return samples."""
         return np.dtype(np.float32 if self.dtype is None else self.dtype)
-
-    def refuse(self, path: Path, reason: str, *names: str) -> None:
-        """Refuse those of the named options that were given: none is ever ignored."""
-        if given := [f"{name}=" for name in names if getattr(self, name) is not None]:
-            raise ValueError(
-                f"{' and '.join(given)} cannot be used with {path}: {reason}. "
-                f"Leave {'them' if len(given) > 1 else 'it'} out."
-            )
 
     def check_rate(self, path: Path, sfreq: float) -> None:
         """Refuse an `sfreq=` that contradicts the rate that a file states."""

@@ -56,6 +56,14 @@ class Selected:
         """The factors of the array's channels."""
         return self.factors[self.rows]
 
+    def coords(self, positions: np.ndarray | None) -> dict[str, Any]:
+        """Give the array's channel coordinates. `positions` has a row for each of the file's."""
+        coords: dict[str, Any] = dict(self.channels.coords())
+        if positions is not None and np.isfinite(positions[self.rows]).any():
+            for name, values in zip("xyz", positions[self.rows].T, strict=True):
+                coords[name] = ("channel", values)
+        return coords
+
 
 def stated_type(text: str) -> str | None:
     """Translate a file's word for a channel type; None if it is not known."""
@@ -217,14 +225,19 @@ def _position(path: Path, what: str, value: Any, count: int) -> int:
 
 
 def _rows(path: Path, options: Options, listed: Channels, triggers: list[int]) -> list[int]:
+    if options.channels is not None:
+        return chosen_rows(path, options.channels, listed)
+    # A file with nothing but a trigger channel gives that channel.
+    rows = list(range(len(listed)))
+    return [row for row in rows if row not in triggers] or rows
+
+
+def chosen_rows(path: Path, channels: Any, listed: Channels) -> list[int]:
+    """Find the rows that names, types and positions stand for."""
     names = listed.names.tolist()
-    if options.channels is None:
-        # A file with nothing but a trigger channel gives that channel.
-        rows = list(range(len(names)))
-        return [row for row in rows if row not in triggers] or rows
     wanted = [
         key if isinstance(key, str) else names[_position(path, "channels", key, len(names))]
-        for key in as_list(options.channels)
+        for key in as_list(channels)
     ]
     if not wanted:
         raise ValueError("channels is empty. Give names, types or positions, or None for all.")

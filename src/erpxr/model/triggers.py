@@ -33,10 +33,24 @@ class Runs(NamedTuple):
         return Runs(starts[new], values[new], self.size)
 
 
+class NotCodes(ValueError):
+    """A channel holds a value that cannot be a trigger code, which is the message."""
+
+
+def _codes(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "f":
+        return values
+    values = np.nan_to_num(values.astype(np.float64, copy=False), nan=0, posinf=0, neginf=0)
+    whole = np.rint(values.clip(-(2.0**53), 2.0**53))
+    if len(wrong := values[np.abs(values - whole) > 1e-3]):
+        raise NotCodes(f"{wrong[0]:g}")
+    return whole
+
+
 def runs_of(stretches: Iterable[np.ndarray]) -> Runs:
-    """Find the runs in consecutive stretches of whole numbers."""
+    """Find the runs in consecutive stretches of whole numbers. What is not finite counts as 0."""
     starts, values, size = [np.array([], np.int64)], [np.array([], np.int64)], 0
-    for stretch in stretches:
+    for stretch in map(_codes, stretches):
         if len(stretch):
             changes = np.append(0, np.flatnonzero(stretch[1:] != stretch[:-1]) + 1)
             starts.append(changes + size)

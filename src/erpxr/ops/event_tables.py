@@ -1,8 +1,5 @@
 """The events that an array carries."""
 
-from collections.abc import Iterator
-
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -22,7 +19,7 @@ from erpxr.model.event_table import EventsLike, event_table, events_attr, events
 from erpxr.model.history import step
 from erpxr.model.labels import relabel
 from erpxr.model.time import time_axis
-from erpxr.model.triggers import runs_of, trigger_events
+from erpxr.model.triggers import NotCodes, runs_of, trigger_events
 
 __all__ = ["events", "find_events", "set_events"]
 
@@ -119,17 +116,12 @@ def find_events(
     values = take_channels(da.variable, rows) if labels.dims else da.variable
     mask = None if mask is None else check_count("mask", mask)
     shortest, axis = check_number("min_duration", min_duration), time_axis(da)
-    runs = runs_of(_codes(values, str(labels.names[rows[0]])))
+    try:
+        runs = runs_of(stretch.ravel() for stretch in stream(values))
+    except NotCodes as error:
+        raise ValueError(
+            f"the channel {listing(labels.names[rows])} holds values such as {error}, which are "
+            "not trigger codes. Find events before filtering; compare an analogue signal with a "
+            "threshold first, as in (da > 100).erp.find_events(name)."
+        ) from None
     return trigger_events(runs, axis, mask=mask, min_duration=shortest)
-
-
-def _codes(values: xr.Variable, name: str) -> Iterator[np.ndarray]:
-    for stretch in stream(values):
-        codes = np.nan_to_num(stretch.ravel().astype(np.float64), nan=0, posinf=0, neginf=0)
-        if len(odd := codes[np.abs(codes - np.rint(codes)) > 1e-3]):
-            raise ValueError(
-                f"the channel {name!r} holds values such as {odd[0]:g}, which are not trigger "
-                "codes. Find events before filtering; compare an analogue signal with a "
-                "threshold first, as in (da > 100).erp.find_events(name)."
-            )
-        yield np.rint(codes)

@@ -221,10 +221,7 @@ def _labelled(
     attrs: Mapping[str, Any],
     notes: Mapping[str, Any],
 ) -> xr.DataArray:
-    own: dict[str, Any] = dict(selected.channels.coords())
-    positions = head_positions(info, info["chs"])[selected.rows]
-    if np.isfinite(positions).any():
-        own |= {name: ("channel", column) for name, column in zip("xyz", positions.T, strict=True)}
+    own = selected.coords(head_positions(info, info["chs"]))
     start = info["meas_date"] and info["meas_date"] + timedelta(seconds=notes.get("first_time", 0))
     facts = {
         "source": origin.source,
