@@ -156,7 +156,7 @@ def test_markers(path):
     ]
     da = erpxr.open(write_vhdr(path, DATA, markers))
     assert da.attrs["start_time"] == "2021-03-17T09:01:17.000250"
-    assert rows(da, "onset", "duration", "label", "code", "channel") == [
+    assert rows(da, "onset", "duration", "label", "code", "ch_names") == [
         [0.004, 0.004, "S  1", 1, ""],
         [0.008, 0.004, "R  1", -1, ""],
         [0.04, 0, "boundary", -1, ""],
@@ -271,3 +271,22 @@ def test_an_average(path):
     assert da.dims == ("condition", "channel", "time")
     assert (da.condition.item(), da.n_epochs.item(), da.time[0]) == ("a", 57, -0.04)
     assert_array_equal(da[0], DATA / 2)
+
+
+@pytest.mark.parametrize(
+    ("interval", "sfreq"),
+    [("3333.33", 300), ("488.28", 2048), ("3333", 1e6 / 3333), ("794.12", 1e6 / 794.12)],
+)
+def test_a_rounded_interval_gives_the_whole_rate(path, interval, sfreq):
+    da = erpxr.open(write_vhdr(path, DATA, SamplingInterval=interval))
+    assert da.erp.sfreq == pytest.approx(sfreq, rel=1e-12)
+
+
+@pytest.mark.parametrize("page", ["gbk", "cp932", "cp949"])
+def test_east_asian_code_pages(path, page):
+    channels = [f"E{row},,0.5,μV" for row in range(len(DATA))]
+    markers = ["Comment,大中小,2,1,0"]
+    write_vhdr(path, DATA, markers, channels=channels, encoding=page, Codepage="ANSI")
+    assert erpxr.read_events(path, encoding=page)["label"].tolist() == ["大中小"]
+    with pytest.warns(UserWarning, match="encoding="):
+        assert erpxr.open(path).attrs["units"] == "uV"

@@ -37,7 +37,7 @@ def test_a_recording_comes_back_exactly_after_one_pass(dtype, sfreq, path, monke
     source = ArraySource(values)
     as_source(da, 150, source).erp.export(path)
     assert (source.times_read() == 1).all()
-    assert cells(path)[0] == ["time", "Cz", "Öhr, µ (uV)", "VEOG"]
+    assert cells(path)[0] == ["time (s)", "Cz", "Öhr, µ (uV)", "VEOG"]
     back = erpxr.open(path, dtype=dtype)
     np.testing.assert_allclose(back, da, rtol=1e-12)
     np.testing.assert_allclose(back.time, da.time, rtol=0, atol=TOLERANCE / sfreq)
@@ -124,3 +124,21 @@ def test_text_stays_text_and_numbers_stay_numbers(path):
 def test_channels_and_conditions_stay_text(path):
     erpxr.from_array(np.ones((1, 1, 2)), 100, channels="=A1", conditions="=1+1").erp.export(path)
     assert cells(path)[:2] == [["epoch", "time", "condition", "'=A1"], ["0", "0.0", "'=1+1", "1.0"]]
+
+
+@pytest.mark.parametrize("sfreq", [0.5, 20])
+def test_a_slow_recording_is_read_back_at_its_rate(tmp_path, sfreq):
+    erpxr.from_array(np.arange(50.0) % 7, sfreq, channels="Cz").erp.export(tmp_path / "slow.csv")
+    assert erpxr.open(tmp_path / "slow.csv").erp.sfreq == sfreq
+
+
+@pytest.mark.parametrize("epoch", ["epoch", "condition"])
+def test_epochs_and_averages_are_not_taken_for_a_recording(tmp_path, epoch):
+    values, path = np.arange(40.0).reshape(2, 1, 20), tmp_path / "cut.csv"
+    da = erpxr.from_array(values, 100, channels="Cz", conditions=["a", "b"])
+    (da if epoch == "epoch" else da.erp.average()).erp.export(path)
+    with pytest.raises(ValueError, match=f"from_dataframe.*epoch='{epoch}'"):
+        erpxr.open(path)
+    back = erpxr.from_dataframe(pd.read_csv(path), "Cz", epoch=epoch)
+    np.testing.assert_array_equal(back, values)
+    np.testing.assert_allclose(back.time, da.time)

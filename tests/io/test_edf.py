@@ -361,3 +361,25 @@ def test_a_trigger_that_is_also_annotated_is_one_event(tmp_path):
     notes = [annotation(0) + annotation(0.25, "5")]
     da = erpxr.open(write_edf(tmp_path / "a.bdf", signals, annotations=notes))
     assert rows(da, "onset", "code") == [(0.25, 5), (0.75, 6)]
+
+
+def test_codes_laid_over_all_the_integers_of_a_bdf_trigger(tmp_path):
+    codes = np.zeros(200)
+    codes[[50, 120]] = 3, 9_000_000
+    signals = [
+        edfio.BdfSignal(codes, 100, label="Cz", physical_dimension="mV"),
+        edfio.BdfSignal(codes, 100, label="Trigger", physical_range=(0, 2**24 - 1)),
+    ]
+    edfio.Bdf(signals).write(tmp_path / "a.bdf")
+    events = erpxr.read_events(tmp_path / "a.bdf")
+    assert events[["onset", "code"]].to_numpy().tolist() == [[0.5, 3], [1.2, 9_000_000]]
+
+
+def test_an_annotation_of_some_channels_is_one_event(tmp_path):
+    raw = mne.io.RawArray(np.eye(2, 300) * 1e-5, mne.create_info(["Fp1", "Fp2"], 100, "eeg"))
+    raw.set_annotations(mne.Annotations([1, 2], 0, ["7", "a@@b"], ch_names=[["Fp1", "Fp2"], []]))
+    raw.export(tmp_path / "a.edf")
+    opened = erpxr.open(tmp_path / "a.edf")
+    assert opened.erp.events["label"].tolist() == ["7", "a@@b"]
+    assert opened.erp.events["code"][0] == 7
+    assert opened.erp.to_mne().annotations.ch_names.tolist() == [("Fp1", "Fp2"), ()]

@@ -197,3 +197,10 @@ def test_another_matlab_file(tmp_path):
     scipy.io.savemat(tmp_path / "a.set", {"x": 1}, appendmat=False)
     with pytest.raises(ValueError, match=r"a\.set .*not an EEGLAB dataset: it has no field"):
         erpxr.open(tmp_path / "a.set")
+
+
+def test_epochs_joined_into_a_recording_keep_their_events(tmp_path):
+    events = [{"type": "tone", "latency": 33.0}, {"type": "boundary", "latency": 64.5}]
+    da = erpxr.open(write_set(tmp_path / "a.set", np.ones((2, 128)), xmin=-0.25, event=events))
+    assert da.dims == ("channel", "time")
+    assert da.erp.events["onset"][0] == 0.25

@@ -191,3 +191,26 @@ def test_events_of_a_cropped_raw_line_up_with_its_samples():
 def test_other_objects(source):
     with pytest.raises(TypeError, match="events are read from a path"):
         erpxr.read_events(source, sfreq=250)
+
+
+@pytest.mark.parametrize(
+    ("text", "durations"),
+    [
+        ("start,end,label\n1,2.5,BAD\n4,,tone", [1.5, 0]),
+        ("Onset (ms),Offset (ms),label\n1000,2500,BAD\n4000,4100,tone", [1.5, 0.1]),
+        ("onset,offset,label\n1,0.02,BAD\n4,0.02,tone", [0, 0]),
+        ("onset,stop,label\n1,yes,BAD\n4,no,tone", [0, 0]),
+    ],
+)
+def test_ends_give_durations(tmp_path, text, durations):
+    (tmp_path / "spans.csv").write_text(text)
+    assert erpxr.read_events(tmp_path / "spans.csv")["duration"].tolist() == durations
+
+
+def test_fractions_beside_samples_are_not_taken_for_samples(tmp_path):
+    path = tmp_path / "spans.csv"
+    path.write_text("sample,duration\n1500,0.1\n3000,0.1")
+    with pytest.raises(ValueError, match="duration_s"):
+        erpxr.read_events(path, sfreq=500)
+    path.write_text("sample,duration_s\n1500,0.1\n3000,0.1")
+    assert erpxr.read_events(path, sfreq=500)["duration"].tolist() == [0.1, 0.1]

@@ -76,7 +76,11 @@ def test_a_killed_save_leaves_the_earlier_file_and_nothing_that_opens(path):
         xr.open_dataarray(partial, **options)
 
 
-def test_an_interrupted_save_leaves_only_the_earlier_file(path):
+def test_an_interrupted_save_leaves_only_the_earlier_file(path, request):
+    # A shell's background job starts with interrupts ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def interrupting(block, block_id=None):
         if block_id[1] == 5:
             _thread.interrupt_main()

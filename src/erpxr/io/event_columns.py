@@ -15,6 +15,7 @@ from erpxr.model.event_table import COLUMNS, event_table
 # A column's names, the most telling first.
 _ONSET = ("onset", "onsettime", "latency", "time", "start", "starttime", "timestamp", "sample")
 _DURATION = ("duration", "dur")
+_END = ("end", "endtime", "stop", "stoptime", "offset", "offsettime")
 _LABEL = (
     *("label", "trialtype", "description", "type", "eventtype", "condition", "event", "name"),
     *("annotation", "marker", "trigger", "value", "code"),
@@ -59,8 +60,9 @@ def events_of_table(table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
     events = pd.DataFrame(index=table.index)
     events["onset"], unit = _onsets(table[onset], timing)
     if duration is not None:
-        own = _split(duration)[1] or unit
-        events["duration"] = numbers(table[duration]) / _per_second(table[duration], own, timing)
+        events["duration"] = _durations(table[duration], onset, unit, timing)
+    elif (end := _find(table, _END)) is not None:
+        events["duration"] = _until(table[end], table[onset], unit, timing)
 
     labels = _text(table[label]) if label else pd.Series(None, table.index, object)
     values = _text(table[code]) if code else labels
@@ -163,6 +165,29 @@ def _onsets(column: pd.Series, timing: Timing) -> tuple[pd.Series, str]:
         timing.refuse(where, f"its onsets are in {unit}, not in samples", "sfreq")
     first = 1 if unit == "samples" and stem == "latency" else 0  # as EEGLAB counts
     return (values - first) / _per_second(column, unit, timing), unit
+
+
+def _durations(column: pd.Series, onset: str, unit: str, timing: Timing) -> pd.Series:
+    """Give durations in seconds. Unless they state a unit, they have that of the onsets."""
+    values, stated = numbers(column), _split(str(column.name))[1]
+    # EEGLAB's latencies and durations are samples, and need not be whole.
+    if not stated and unit == "samples" and _split(onset)[0] != "latency" and (values % 1).any():
+        raise ValueError(
+            f"the onsets of {column.attrs['path']} are samples, but its column {column.name!r} "
+            "holds fractions. Rename it to 'duration_s' or 'duration_samples'."
+        )
+    return values / _per_second(column, stated or unit, timing)
+
+
+def _until(ends: pd.Series, onsets: pd.Series, unit: str, timing: Timing) -> pd.Series | float:
+    """Give the seconds to each event's end; 0 if the column holds something else than ends."""
+    try:
+        lengths = numbers(ends) - numbers(onsets)
+    except ValueError:
+        return 0.0
+    if _split(str(ends.name))[1] not in (None, unit) or (lengths < 0).any():
+        return 0.0
+    return (lengths / _per_second(ends, unit, timing)).round(9)
 
 
 def _per_second(column: pd.Series, unit: str, timing: Timing) -> float:

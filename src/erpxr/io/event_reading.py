@@ -17,7 +17,9 @@ from erpxr.io.edf.header import read_header
 from erpxr.io.event_columns import NotEvents, Timing, events_of_table
 from erpxr.io.files import StampedFile, absolute
 from erpxr.io.mne_objects.annotations import events_from
+from erpxr.io.options import Options
 from erpxr.io.text import reader as text
+from erpxr.io.text.lines import check_encoding
 from erpxr.io.text.table import read_table
 from erpxr.model.checks import check_choice, check_number, import_extra, is_recording
 from erpxr.model.event_table import COLUMNS, event_table, events_of
@@ -36,6 +38,7 @@ def read_events(
     time_unit: str | None = None,
     start_time: datetime | str | None = None,
     first_time: float = 0.0,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Read events from a recording or a table, for `.erp.set_events` or `.erp.epoch`.
 
@@ -62,6 +65,8 @@ def read_events(
     first_time
         Seconds to take off every onset. MNE counts from the start of acquisition, and erpxr from
         the first sample: for the events of a FIF file or a cropped `Raw`, give `raw.first_time`.
+    encoding
+        The code page of a text or BrainVision file, such as "cp1251", as for `open`.
 
     Returns
     -------
@@ -83,7 +88,9 @@ def read_events(
     sfreq = None if sfreq is None else check_number("sfreq", sfreq, positive=True)
     timing = Timing(sfreq, time_unit, start_time)
     if isinstance(path, str | os.PathLike):
-        events = _of_file(absolute(path), timing)
+        events = _of_file(absolute(path), timing, check_encoding(encoding))
+    elif encoding is not None:
+        raise ValueError("encoding= is for text files. Leave it out.")
     elif isinstance(path, pd.DataFrame):
         events = _of_frame(path, timing)
     elif isinstance(path, xr.DataArray):
@@ -97,8 +104,10 @@ def read_events(
     return events.assign(onset=onsets).reset_index(drop=True)
 
 
-def _of_file(path: Path, timing: Timing) -> pd.DataFrame:
-    formats.check_exists(path)
+def _of_file(path: Path, timing: Timing, encoding: str | None) -> pd.DataFrame:
+    path, read = formats.find(path)
+    if read not in formats.WITH_TEXT:
+        Options(encoding=encoding).refuse(path, "it is neither text nor BrainVision", "encoding")
     if kind := _MNE_FILE.fullmatch(path.name):
         mne = import_extra("mne", "mne", f"reading {path.name}")
         try:
@@ -109,14 +118,13 @@ def _of_file(path: Path, timing: Timing) -> pd.DataFrame:
             return _of_array(found, str(path), timing)
         return _of_annotations(found, timing)
 
-    path, read = formats.find(path)
     if read is text.read:
-        return _of_text(path, timing)
+        return _of_text(path, timing, encoding)
     timing.refuse(path, "a recording's events are in seconds", "time_unit", "start_time")
     if read is edf.read and not (header := read_header(StampedFile.of(path))).signals:
         timing.refuse(path, "its annotations are in seconds", "sfreq")
         return read_annotations(header).events
-    return _of_recording(opening.open(path, sfreq=timing.sfreq), path)
+    return _of_recording(opening.open(path, sfreq=timing.sfreq, encoding=encoding), path)
 
 
 def _of_recording(da: xr.DataArray, where: object) -> pd.DataFrame:
@@ -128,10 +136,10 @@ def _of_recording(da: xr.DataArray, where: object) -> pd.DataFrame:
     return events_of(da)
 
 
-def _of_text(path: Path, timing: Timing) -> pd.DataFrame:
+def _of_text(path: Path, timing: Timing, encoding: str | None) -> pd.DataFrame:
     """Read a table of events or, failing that, the marker column of a recording."""
     try:
-        table = read_table(path)
+        table = read_table(path, encoding)
     except ValueError as error:
         as_table = error
     else:
@@ -146,7 +154,7 @@ def _of_text(path: Path, timing: Timing) -> pd.DataFrame:
             as_table = error
     try:
         timing.refuse(path, "a recording's events are in seconds", "time_unit", "start_time")
-        da = opening.open(path, sfreq=timing.sfreq)
+        da = opening.open(path, sfreq=timing.sfreq, encoding=encoding)
     except ValueError as error:
         raise ValueError(f"{as_table} Nor can it be read as a recording: {error}") from None
     events = events_of(da)

@@ -33,11 +33,13 @@ _NETCDF_STARTS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 SAVED = (netcdf.read, zarr.read)
 """The readers of arrays that carry all their own labels."""
+WITH_TEXT = (text.read, brainvision.read)
+"""The readers that take an encoding."""
 
 
 def find(path: Path) -> tuple[Path, Read]:
     """Give the file to open and its reader: by the suffix or, failing that, the first bytes."""
-    check_exists(path)
+    _check_exists(path)
     path = header_of(path)
     suffix = next(filter(path.name.lower().endswith, _BY_SUFFIX), "")
     if path.is_dir():
@@ -49,7 +51,7 @@ def find(path: Path) -> tuple[Path, Read]:
     return path, _BY_SUFFIX.get(suffix) or _by_content(path)
 
 
-def check_exists(path: Path) -> None:
+def _check_exists(path: Path) -> None:
     """Refuse a path that is missing or holds nothing."""
     if not path.exists():
         hint = f"The folder {path.parent} does not exist either."

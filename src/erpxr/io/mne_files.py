@@ -6,11 +6,13 @@ import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from erpxr.io import gdf
 from erpxr.io.mne_objects import incoming
 from erpxr.io.mne_objects.sources import open_fif
 from erpxr.io.options import Options
@@ -36,13 +38,13 @@ def read(path: Path, options: Options) -> xr.DataArray:
     origin = incoming.Origin(path, options, step("open", path=str(path)), str(path))
     name = path.name.lower()
     kind = _fif_contents(path) if name.endswith((".fif", ".fif.gz")) else "other"
-    if name.endswith(".eeg") and not _is_nihon_kohden(path):
+    if name.endswith(".eeg") and not _starts_with(path, b"EEG-", b"QI-", b"DAE-"):
         raise FileNotFoundError(
             f"{path} is not a Nihon Kohden file, and as BrainVision it cannot be read without its "
             f"header, {path.stem}.vhdr, which is not beside it. Give the header's path."
         )
     with _explained(path):
-        obj, convert = _read(mne, path, kind)
+        obj, convert, origin = _read(mne, origin, kind)
     try:
         da = convert(obj, origin)
     except (ValueError, KeyError) as error:
@@ -53,27 +55,36 @@ def read(path: Path, options: Options) -> xr.DataArray:
     return da if da.chunks else da.copy(data=da.variable.chunk().data)
 
 
-def _is_nihon_kohden(path: Path) -> bool:
+def _starts_with(path: Path, *starts: bytes) -> bool:
     with path.open("rb") as file:
-        return file.read(4) in (b"EEG-", b"QI-4", b"DAE-")
+        return file.read(8).startswith(starts)
 
 
-def _read(mne: Any, path: Path, kind: str) -> tuple[Any, Callable[..., xr.DataArray]]:
-    """Give MNE's object, and the function that converts it."""
+def _read(
+    mne: Any, origin: incoming.Origin, kind: str
+) -> tuple[Any, Callable[..., xr.DataArray], incoming.Origin]:
+    """Give MNE's object, the function that converts it, and the origin with what MNE leaves out."""
+    path, suffix = origin.path, origin.path.suffix.lower()
     if kind == "evoked":
         evokeds = mne.read_evokeds(path, proj=False, allow_maxshield=True, verbose="warning")
-        return evokeds, incoming.averages
+        return evokeds, incoming.averages, origin
     if kind == "epochs":
-        return mne.read_epochs(path, proj=False, preload=False, verbose="warning"), incoming.epochs
+        epochs = mne.read_epochs(path, proj=False, preload=False, verbose="warning")
+        return epochs, incoming.epochs, origin
     if kind == "raw":
         raw = mne.io.read_raw_fif(path, allow_maxshield=True, verbose="warning")
-    elif path.suffix.lower() in (".raw", ".egi"):
+    elif suffix in (".raw", ".egi"):
         raw = mne.io.read_raw_egi(path, verbose="warning")
+    elif suffix == ".gdf":
+        raw, units, rates = gdf.read_raw(mne, path)
+        origin = replace(origin, units=units, rates=rates)
+    elif suffix == ".cnt" and not _starts_with(path, b"RIFF", b"RF64"):  # those are ANT's
+        raw = mne.io.read_raw_cnt(path, verbose="warning")
     else:
         raw = mne.io.read_raw(path, verbose="warning")
     # Damage is found now, not in the middle of a computation.
     raw.get_data(start=raw.n_times - 1)
-    return raw, incoming.recording
+    return raw, incoming.recording, replace(origin, states_types=kind == "raw")
 
 
 @contextmanager
@@ -82,6 +93,8 @@ def _explained(path: Path) -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.filterwarnings("ignore", ".*does not conform to MNE naming conventions")
+        # A GDF file's units and rates are settled here.
+        warnings.filterwarnings("ignore", "Unsupported physical dim|.* with mixed sampling freq")
         try:
             yield
         except (PermissionError, ImportError):

@@ -15,6 +15,7 @@ from erpxr.io.bids import read_channels, sidecar, with_events
 from erpxr.io.files import PathLike, absolute
 from erpxr.io.options import Options
 from erpxr.io.text import reader as text
+from erpxr.io.text.lines import check_encoding
 from erpxr.model import history
 from erpxr.model.channels import PerChannel
 from erpxr.model.checks import as_list, check_count, check_number, is_recording, listing
@@ -38,6 +39,7 @@ def open(
     sep: str | None = None,
     decimal: str | None = None,
     skiprows: int | None = None,
+    encoding: str | None = None,
     bids: bool = True,
 ) -> xr.DataArray:
     """Open a recording, or epochs or averages where the file holds those.
@@ -80,6 +82,9 @@ def open(
         For text files: the decimal mark, "." or ",", if it is not found by itself.
     skiprows
         For text files: the lines to skip before the column names or the first row.
+    encoding
+        For text files and BrainVision: a code page such as "cp1251", "gbk" or "cp932". UTF-8,
+        UTF-16, UTF-32 and Windows-1252 are found by themselves.
     bids
         Whether to use the BIDS tables that belong to the file. `channels.tsv` gives types and bad
         channels. `events.tsv` replaces the file's events, unless a trigger channel is asked for.
@@ -109,10 +114,13 @@ def open(
         sep=sep,
         decimal=decimal,
         skiprows=None if skiprows is None else check_count("skiprows", skiprows, minimum=0),
+        encoding=check_encoding(encoding),
     )
     path, read = formats.find(path)
     if read is not text.read:
         options.refuse(path, "it is not a text file", "sep", "decimal", "skiprows")
+    if read not in formats.WITH_TEXT:
+        options.refuse(path, "it is neither text nor BrainVision", "encoding")
     with_tables = bids and read not in formats.SAVED
     da = _with_tables(path, read, options) if with_tables else read(path, options)
     return _chunked(da, chunks)

@@ -47,6 +47,7 @@ class Options(Arguments):
     sep: str | None = None
     decimal: str | None = None
     skiprows: int | None = None
+    encoding: str | None = None
     described: Described | None = None
 
     @property

@@ -91,7 +91,7 @@ def test_a_short_row_is_completed_with_a_warning(tmp_path):
 
 
 def test_another_code_page_is_not_guessed_silently(tmp_path):
-    with pytest.warns(UserWarning, match="save the file as UTF-8"):
+    with pytest.warns(UserWarning, match="name its code page"):
         table_of(tmp_path, "onset,label\n1,цель\n".encode("cp1251"))
 
 

@@ -443,7 +443,7 @@ class TestColumns:
             assert opened(text, sfreq=250).channel.values.tolist() == ["Cz"]
 
     def test_labels_in_another_code_page_are_not_guessed_silently(self, opened):
-        with pytest.warns(UserWarning, match="save the file as UTF-8"):
+        with pytest.warns(UserWarning, match="name its code page"):
             opened("Cz,event\n1,\n2,цель\n".encode("cp1251"), sfreq=250)
 
     def test_markers_with_codes_and_durations(self, opened):

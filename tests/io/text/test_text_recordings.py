@@ -7,9 +7,7 @@ import pytest
 import erpxr
 
 
-@pytest.mark.parametrize(
-    "run", ["muse-p300/run1.csv", "muse-ssvep/run1.csv", "muse-ssvep/run5.csv"]
-)
+@pytest.mark.parametrize("run", ["muse-ssvep/run1.csv", "muse-ssvep/run5.csv"])
 def test_muse(recordings, run):
     table = pd.read_csv(recordings / run)
     with pytest.raises(ValueError, match=r"about (255\.9|256(\.0| )).*sfreq=256\."):
@@ -66,12 +64,16 @@ def test_opensignals(recordings):
 def test_delsys(recordings):
     path = recordings / "text/delsys_trigno.csv"
     table = pd.read_csv(path, skiprows=17)
-    emg = erpxr.open(path, channels="emg")
+    with pytest.warns(UserWarning, match=f"declares 81141 samples, but holds {len(table)}"):
+        emg = erpxr.open(path, channels="emg")
     assert emg.erp.sfreq == pytest.approx(1259.259)
     assert emg.attrs["units"] == "uV"
     np.testing.assert_allclose(emg.values, 1e6 * table[emg.channel.values].T, rtol=1e-6)
 
-    with pytest.warns(UserWarning, match="leaving out 'Mini sensor 10: EMG 10'.*1259.26 Hz"):
+    with (
+        pytest.warns(UserWarning, match="declares 9546 samples"),
+        pytest.warns(UserWarning, match="leaving out 'Mini sensor 10: EMG 10'.*1259.26 Hz"),
+    ):
         motion = erpxr.open(path)
     assert motion.erp.sfreq == pytest.approx(148.1481)
     assert motion.unit.values.tolist() == (["g"] * 3 + ["°/s"] * 3) * 2

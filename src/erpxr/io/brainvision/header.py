@@ -9,12 +9,15 @@ import numpy as np
 
 from erpxr.io.brainvision.sections import Sections, fields, read_sections
 from erpxr.io.selection import MOST_CHANNELS
+from erpxr.io.text.lines import decode
 from erpxr.model.checks import listing, warn
 from erpxr.model.units import MICROVOLT, is_voltage
 
 _SETTINGS = ("commoninfos", "binaryinfos", "asciiinfos")
 _SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _SAMPLE_TYPES |= {"UINT_32": "u4", "IEEE_FLOAT_64": "f8"}
+_FOREIGN_MICROVOLTS = {decode("μV".encode(page)) for page in ("gbk", "cp932", "cp949", "big5")}
+"""What becomes of the unit in an East Asian code page that was not named."""
 _HEAD_RADIUS = 0.095
 """Metres, for positions on the unit sphere."""
 
@@ -57,9 +60,9 @@ class Header:
     positions: np.ndarray
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, encoding: str | None) -> Header:
     """Read and check a `.vhdr` file."""
-    sections = read_sections(path, [*_SETTINGS, "channelinfos", "coordinates"])
+    sections = read_sections(path, [*_SETTINGS, "channelinfos", "coordinates"], encoding)
     if "commoninfos" not in sections.entries:
         raise ValueError(
             f"{path} is not a BrainVision header, or is cut short: it has no [Common Infos]. "
@@ -74,10 +77,6 @@ def read_header(path: Path) -> Header:
     count = settings.count("NumberOfChannels")
     if not 1 <= count <= MOST_CHANNELS:
         raise settings.wrong("NumberOfChannels", f"from 1 to {MOST_CHANNELS}")
-    interval = _number(settings.text("SamplingInterval").replace(",", "."))
-    if not 1e-6 < interval < 1e15:
-        raise settings.wrong("SamplingInterval", "a number of microseconds")
-    sfreq = 1e6 / interval
     kind = settings.choice("SegmentationType", ["NOTSEGMENTED", "MARKERBASED", "FIXTIME", "MANUAL"])
     return Header(
         path,
@@ -86,7 +85,7 @@ def read_header(path: Path) -> Header:
         _layout(settings),
         settings.choice("DataOrientation", ["MULTIPLEXED", "VECTORIZED"]) == "VECTORIZED",
         settings.count("DataPoints"),
-        float(round(sfreq)) if math.isclose(sfreq, round(sfreq), rel_tol=1e-9) else sfreq,
+        _rate(settings),
         0 if kind == "NOTSEGMENTED" else settings.count("SegmentDataPoints"),
         settings.choice("Averaged", ["NO", "YES"]) == "YES",
         settings.count("AveragedSegments"),
@@ -142,6 +141,17 @@ def _number(text: str) -> float:
         return math.nan
 
 
+def _rate(settings: _Entries) -> float:
+    """Give the rate: whole if the interval is a whole rate's but for rounding, as 3333.33 is."""
+    text = settings.text("SamplingInterval").replace(",", ".")
+    interval = _number(text)
+    if not 1e-6 < interval < 1e15:
+        raise settings.wrong("SamplingInterval", "a number of microseconds")
+    sfreq, decimals = 1e6 / interval, len(text.partition(".")[2].rstrip("0"))
+    doubt = sfreq * max(0.5 * 10.0**-decimals / interval if decimals > 1 else 0, 1e-9)
+    return float(round(sfreq)) if abs(sfreq - round(sfreq)) <= doubt < 0.1 else sfreq
+
+
 def _layout(settings: _Entries) -> BinaryLayout | TextLayout:
     formats = ["BINARY", "ASCII"] if settings.text("BinaryFormat") else ["ASCII", "BINARY"]
     if settings.choice("DataFormat", formats) == "ASCII":
@@ -179,6 +189,7 @@ def _channels(
         if sections.unfinished == ("channelinfos", key.lower()) and not is_voltage(unit):
             warn(f"{path} may be cut short: it ends within {key}={entries.text(key)}.")
         names.append(name or str(number))
+        unit = MICROVOLT if unit in _FOREIGN_MICROVOLTS else unit
         units.append("" if unit.lower() == "n/a" else unit or MICROVOLT)
         resolutions.append(factor)
     return names, units, np.array(resolutions)

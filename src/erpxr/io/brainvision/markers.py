@@ -10,6 +10,7 @@ import pandas as pd
 from erpxr.io.brainvision.header import Header
 from erpxr.io.brainvision.sections import fields, read_sections
 from erpxr.io.companions import companion
+from erpxr.io.mne_objects.annotations import CHANNEL_NAMES
 from erpxr.model.checks import warn
 from erpxr.model.event_table import BOUNDARY, event_table
 
@@ -18,16 +19,16 @@ _WHOLE = re.compile(r"[-+]?[0-9]{1,15}(\.0*)?")
 
 @dataclass(frozen=True)
 class Markers:
-    """Markers as events, with the column `type`, and `channel` if any is for one channel."""
+    """Markers as events, with the column `type`, and `ch_names` if any is for one channel."""
 
     events: pd.DataFrame
     start_time: datetime | None
 
 
-def read_markers(header: Header) -> Markers:
+def read_markers(header: Header, encoding: str | None) -> Markers:
     """Read the marker file that belongs to a header, if there is one."""
     rows, start_time = [], None
-    for kind, description, position, size, channel, date in _entries(header):
+    for kind, description, position, size, channel, date in _entries(header, encoding):
         sample = int(float(position)) - 1
         label, duration = description or kind, float(size or 1) / header.sfreq
         if kind.lower() == "new segment":
@@ -41,7 +42,9 @@ def read_markers(header: Header) -> Markers:
         name = header.names[row] if 0 <= row < len(header.names) else ""
         rows.append((sample / header.sfreq, duration, label, _code(kind, description), kind, name))
 
-    table = pd.DataFrame(rows, columns=["onset", "duration", "label", "code", "type", "channel"])
+    table = pd.DataFrame(
+        rows, columns=["onset", "duration", "label", "code", "type", CHANNEL_NAMES]
+    )
     if not rows:
         return Markers(event_table(), start_time)
     # A response "1" must not become the same condition as a stimulus "1".
@@ -49,18 +52,18 @@ def read_markers(header: Header) -> Markers:
     shared = table["label"].isin(table["label"][is_stimulus]) & ~is_stimulus
     table.loc[shared, "label"] = table["type"] + "/" + table["label"]
     table.loc[shared, "code"] = np.nan
-    if (table["channel"] == "").all():
-        del table["channel"]
+    if (table[CHANNEL_NAMES] == "").all():
+        del table[CHANNEL_NAMES]
     return Markers(event_table(table), start_time)
 
 
-def _entries(header: Header) -> list[list[str]]:
+def _entries(header: Header, encoding: str | None) -> list[list[str]]:
     path = companion(header.path, header.marker_name, ".vmrk")
     if path is None:
         if header.marker_name:
             warn(f"the marker file {header.marker_name!r} of {header.path} is missing: no events.")
         return []
-    sections = read_sections(path, ["commoninfos", "markerinfos"])
+    sections = read_sections(path, ["commoninfos", "markerinfos"], encoding)
     if "markerinfos" not in sections.entries:
         warn(f"{path} has no [Marker Infos]: it is damaged or no marker file, and gives no events.")
     entries, damaged = [], []

@@ -22,14 +22,14 @@ from erpxr.model.time import TimeAxis
 
 def read(path: Path, options: Options) -> xr.DataArray:
     """Open the files of a `.vhdr` header."""
-    header = read_header(path)
+    header = read_header(path, options.encoding)
     options.check_rate(path, header.sfreq)
     data = StampedFile.of(data_file(path, header.data_name, ".eeg", ".dat"))
     if isinstance(header.layout, BinaryLayout):
         stored = _stored_binary(data, header, header.layout)
     else:
         stored = stored_text(data, header, header.layout)
-    markers = read_markers(header)
+    markers = read_markers(header, options.encoding)
     length = header.segment_size or (stored.size if header.averaged else 0)
     axis = _segment_axis(header, markers.events, length, stored.size) if length else None
     if axis:

@@ -1,12 +1,11 @@
 """The text of header and marker files: `key=value` lines under `[section]` titles."""
 
-import codecs
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from unicodedata import normalize
 
+from erpxr.io.text.lines import check_code_page, decode, read_whole
 from erpxr.model.checks import warn
 
 LARGEST_TEXT = 2**27
@@ -27,26 +26,18 @@ def is_header(head: bytes) -> bool:
     return re.match(rb"[^\n]{0,8}brain ?vision[^\n]*header file", head, re.IGNORECASE) is not None
 
 
-def read_sections(path: Path, wanted: Collection[str]) -> Sections:
+def read_sections(path: Path, wanted: Collection[str], encoding: str | None) -> Sections:
     """Read the wanted sections. Others, such as the free text of `[Comment]`, are passed over."""
     if (size := path.stat().st_size) > LARGEST_TEXT:
         raise ValueError(
             f"{path} has {size} bytes, too many for a BrainVision header or marker file: the "
             f"limit is {LARGEST_TEXT}."
         )
-    data = path.read_bytes()
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = data.decode("utf-16", "replace").encode()
-    elif b"\0" in data[:2]:
-        data = data.decode("utf-16-le" if data[0] else "utf-16-be", "replace").encode()
-
+    data = read_whole(path, encoding)
     entries: dict[str, list[tuple[str, str]]] = {}
-    section, last, foreign = "", None, None
-    for raw in data.removeprefix(codecs.BOM_UTF8).splitlines():
-        try:
-            line, is_utf8 = raw.decode().strip(), True
-        except UnicodeDecodeError:
-            line, is_utf8 = raw.decode("cp1252", "replace").strip(), False
+    section, last, foreign = "", None, []
+    for raw in data.splitlines():
+        line = decode(raw).strip()
         last = None
         if line.startswith("[") and line.endswith("]"):
             section = _folded(line[1:-1])
@@ -55,11 +46,16 @@ def read_sections(path: Path, wanted: Collection[str]) -> Sections:
         elif section in wanted and "=" in line and not line.startswith(";"):
             key, _, value = line.partition("=")
             entries[section].append((_folded(key), _as_meant(value)))
-            last, foreign = (section, _folded(key)), foreign if is_utf8 else line
+            last = section, _folded(key)
+            if raw.decode(errors="ignore").encode() != raw:
+                foreign.append(raw)
     codepage = dict(entries.get("commoninfos", [])).get("codepage", "")
-    if foreign and codepage.upper() == "UTF-8":
-        warn(f"{path} says that it is UTF-8 but is not. It is read as Windows-1252: {foreign!r}.")
-    return Sections(entries, None if data.endswith((b"\n", b"\r")) else last)
+    if not check_code_page(path, b"\n".join(foreign)) and foreign and codepage.upper() == "UTF-8":
+        warn(
+            f"{path} says that it is UTF-8 but is not. It is read as Windows-1252: "
+            f"{decode(foreign[0])[:80]!r}. If that is wrong, give encoding=."
+        )
+    return Sections(entries, None if data.endswith(b"\n") else last)
 
 
 def fields(value: str, count: int) -> list[str]:
@@ -70,8 +66,8 @@ def fields(value: str, count: int) -> list[str]:
 
 
 def _as_meant(value: str) -> str:
-    """Undo what an editor may have done: quotes, no-break spaces, accents stored apart."""
-    value = normalize("NFC", value).replace("\N{NO-BREAK SPACE}", " ").strip()
+    """Undo what an editor may have done: quotes and no-break spaces."""
+    value = value.replace("\N{NO-BREAK SPACE}", " ").strip()
     return value[1:-1] if re.fullmatch(r'"[^"]*"', value) else value
 
 

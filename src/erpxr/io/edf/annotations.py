@@ -8,6 +8,7 @@ import pandas as pd
 
 from erpxr.io.edf.header import Header
 from erpxr.io.edf.samples import Records
+from erpxr.io.mne_objects.annotations import CHANNEL_NAMES
 from erpxr.model.checks import warn
 from erpxr.model.event_table import BOUNDARY, event_table
 
@@ -35,6 +36,7 @@ def read_annotations(header: Header) -> Annotations:
     events = pd.DataFrame(
         {"onset": onsets, "duration": durations, "label": _decoded(header, texts)}
     ).astype({"onset": float, "duration": float})
+    events = _with_channels(header, events)
     delay = float(np.nan_to_num(stamps[0]))
     gaps = _gaps(header, stamps)
     if not gaps.any():
@@ -101,6 +103,19 @@ def _decoded(header: Header, texts: list[bytes]) -> list[str]:
             f"Windows-1252, as in {foreign[0]!r}."
         )
     return [labels[text] for text in texts]
+
+
+def _with_channels(header: Header, events: pd.DataFrame) -> pd.DataFrame:
+    """Join what MNE and EDFbrowser write as "blink@@Fp1" and "blink@@Fp2" into one event."""
+    parts = [label.rpartition("@@") for label in events["label"].tolist()]
+    labels = {signal.label for signal in header.signals}
+    names = [name if text and name in labels else "" for text, _, name in parts]
+    if not any(names):
+        return events
+    named = np.array(names) != ""
+    own = events.assign(label=[text for text, *_ in parts], **{CHANNEL_NAMES: names})[named]
+    joined = own.groupby(["onset", "duration", "label"], sort=False, as_index=False).agg(", ".join)
+    return pd.concat([events[~named], joined], ignore_index=True)
 
 
 def _gaps(header: Header, stamps: np.ndarray) -> np.ndarray:

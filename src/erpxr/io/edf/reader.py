@@ -81,12 +81,14 @@ def _is_status(header: Header, signal: Signal) -> bool:
 def _holds_bits(header: Header, signal: Signal) -> bool:
     """Tell whether a trigger channel's integers are its codes, whatever its limits say.
 
-    In BDF they are, unless a writer has spread a narrow range of codes over all 24 bits.
+    In BDF they are, unless a writer has laid codes from 0 up over the signed integers. Status
+    with a wide range keeps its bits all the same.
     """
     if not signal.calibration:
         return True
     gain, offset = signal.calibration
-    return header.width == 3 and not (0 < gain < 2**-7 and offset > 1000 * gain)
+    narrow = gain < 2**-7 or signal.label.lower() != "status"
+    return header.width == 3 and not (narrow and 0 < 1000 * gain < offset)
 
 
 def _decoding(header: Header, options: Options, selected: Selected, row: int) -> Decoding:

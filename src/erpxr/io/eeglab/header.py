@@ -45,8 +45,13 @@ class Header:
 
     @property
     def epoched(self) -> bool:
-        """Whether the dataset holds epochs. A lone one shows by starting before time 0."""
-        return self.trials > 1 or self.tmin * self.sfreq < -0.5
+        """Whether the dataset holds epochs.
+
+        A lone one shows by starting before time 0. So may epochs that were joined into a
+        recording, but those have boundaries.
+        """
+        breaks = (self.events["label"] == BOUNDARY).any()
+        return self.trials > 1 or (self.tmin * self.sfreq < -0.5 and not breaks)
 
 
 def read_header(file: StampedFile) -> Header:

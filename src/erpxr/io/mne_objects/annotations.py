@@ -9,10 +9,14 @@ import pandas as pd
 from erpxr.model.epochs import stack_rows
 from erpxr.model.event_table import BOUNDARY, COLUMNS, event_table, is_boundary
 
+CHANNEL_NAMES = "ch_names"
+"""The column of events that are about some channels only."""
+LOST = "BAD_ACQ_SKIP"
+"""The label for samples that were not recorded."""
+
 _JOIN = re.compile(r"(?:bad|edge)[ _]boundary|edge|new segment/", re.IGNORECASE)
-_SKIP = "BAD_ACQ_SKIP"
 _CODE = re.compile(r"(?:Stimulus/S)?\s*([-+]?[0-9]{1,15})\s*")
-_CHANNELS, _SEPARATOR = "ch_names", ", "
+_SEPARATOR = ", "
 _CUT = "seconds_cut"
 """The extra that holds a boundary's duration, which MNE would take for a bad span."""
 _RESERVED_EXTRAS = ("description", "hed_string")
@@ -42,9 +46,9 @@ def events_from(annotations: Any, sfreq: float, first_time: float = 0.0) -> pd.D
     others = pd.DataFrame(extras).rename(columns=lambda n: f"event_{n}" if n in COLUMNS else n)
     table = pd.concat([pd.DataFrame(columns), others], axis=1)
     if any(annotations.ch_names):
-        table[_CHANNELS] = [_SEPARATOR.join(names) or None for names in annotations.ch_names]
+        table[CHANNEL_NAMES] = [_SEPARATOR.join(names) or None for names in annotations.ch_names]
 
-    skips = table[table["label"].str.upper() == _SKIP]
+    skips = table[table["label"].str.upper() == LOST]
     ends = np.rint(np.append(skips["onset"], skips["onset"] + skips["duration"]) * sfreq) / sfreq
     table = event_table(stack_rows([table, pd.DataFrame({"onset": ends, "label": BOUNDARY})]))
     again = is_boundary(table) & table.duplicated(["onset", "label"])
@@ -71,7 +75,7 @@ def annotations_from(mne: Any, events: pd.DataFrame, channels: list[str]) -> Any
     rows = []
     for event, boundary in zip(events.to_dict("records"), is_boundary(events), strict=True):
         onset, duration, label, code = map(event.pop, COLUMNS)
-        named = str(event.pop(_CHANNELS, "")).split(_SEPARATOR)
+        named = str(event.pop(CHANNEL_NAMES, "")).split(_SEPARATOR)
         own = tuple(name for name in named if name in channels)
         extra = {
             f"event_{name}" if name in _RESERVED_EXTRAS else name: _plain(value)

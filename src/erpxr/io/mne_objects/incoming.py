@@ -19,8 +19,8 @@ from erpxr.io.mne_objects.sources import EpochsFile, RawSamples
 from erpxr.io.options import Options
 from erpxr.io.selection import Selected, select_channels
 from erpxr.model import tables
-from erpxr.model.channels import TYPES
-from erpxr.model.checks import import_extra
+from erpxr.model.channels import TYPES, guess_type
+from erpxr.model.checks import import_extra, listing
 from erpxr.model.event_table import events_attr
 from erpxr.model.history import step
 from erpxr.model.labels import new_array, relabel
@@ -102,6 +102,12 @@ class Origin:
     options: Options
     line: str
     source: str | None
+    states_types: bool = True
+    """False where MNE calls every channel EEG of which it knows nothing."""
+    units: list[str] | None = None
+    """Those of the numbers that MNE gives, where they are not what its `Info` says."""
+    rates: list[float] | None = None
+    """Each channel's own, where MNE resamples the slower ones."""
 
 
 def recording(raw: Any, origin: Origin) -> xr.DataArray:
@@ -184,14 +190,29 @@ def averages(evokeds: Sequence[Any], origin: Origin) -> xr.DataArray:
 
 def _selected(info: Any, origin: Origin) -> Selected:
     origin.options.check_rate(origin.path, info["sfreq"])
-    return select_channels(
+    names = info["ch_names"]
+    types = [kind if kind in TYPES else "misc" for kind in info.get_channel_types()]
+    selected = select_channels(
         origin.path,
         origin.options,
-        info["ch_names"],
-        [unit_name(channel["unit"]) for channel in info["chs"]],
-        types=[kind if kind in TYPES else "misc" for kind in info.get_channel_types()],
-        bad=np.isin(info["ch_names"], info["bads"]).tolist(),
+        names,
+        origin.units or [unit_name(channel["unit"]) for channel in info["chs"]],
+        types=types if origin.states_types else list(map(_unless_assumed, names, types)),
+        bad=np.isin(names, info["bads"]).tolist(),
+        rates=origin.rates,
     )
+    if origin.rates and (rate := origin.rates[selected.rows[0]]) != info["sfreq"]:
+        raise ValueError(
+            f"{origin.path} has {listing(selected.channels.names)} at {rate:g} Hz, which MNE would "
+            f"resample to {info['sfreq']:g} Hz. Choose the faster ones with channels=, or read "
+            "these with MNE's include= and use erpxr.from_mne."
+        )
+    return selected
+
+
+def _unless_assumed(name: str, kind: str) -> str | None:
+    """Leave MNE's default type open. It has scaled such a channel, so it cannot hold codes."""
+    return None if kind == "eeg" and guess_type(name, "") != "stim" else kind
 
 
 def _dtype(values: np.ndarray, origin: Origin) -> np.dtype:

@@ -25,7 +25,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
 _CODE_UNITS = {
-    "utf-8": "u1",
     "utf-16-le": "<u2",
     "utf-16-be": ">u2",
     "utf-32-le": "<u4",
@@ -33,13 +32,14 @@ _CODE_UNITS = {
 }
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _PROBE = 1024
+_ASCII = b"0123456789 +-.,;\t\r\nabcxyz"
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _FOREIGN = re.compile("[\udc80-\udcff]{3,}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]")
 
 
 @dataclass(frozen=True)
 class TextFile:
-    """A file of text. "utf-8" stands for the code pages too, since they share its ASCII."""
+    """A file of text. "utf-8" also stands for a code page that was not named."""
 
     file: StampedFile
     encoding: str
@@ -47,7 +47,7 @@ class TextFile:
     """The offset of the first character."""
 
     @classmethod
-    def of(cls, path: Path) -> "TextFile":
+    def of(cls, path: Path, encoding: str | None = None) -> "TextFile":
         """Find a file's encoding, refusing one that is not text."""
         file = StampedFile.of(path)
         with file.path.open("rb") as handle:
@@ -57,7 +57,7 @@ class TextFile:
                 f"{path} is not text: it starts with {head[:8]!r}. If it is compressed, unpack "
                 "it; if it is a spreadsheet, save it as CSV."
             )
-        return cls(file, *_encoding(head))
+        return cls(file, *_encoding(head, encoding))
 
     @property
     def path(self) -> Path:
@@ -66,7 +66,7 @@ class TextFile:
 
     def read(self, start: int, stop: int) -> bytes:
         """Give a range of the file in an encoding that extends ASCII, with LF for line ends."""
-        return _plain(self._units(start, stop).tobytes(), self.encoding)
+        return _plain(self.path, self._units(start, stop).tobytes(), self.encoding)
 
     def blocks(self, start: int) -> Iterator[tuple[int, bytes]]:
         """Yield whole lines from `start` on, as `read` gives them, each time with their end."""
@@ -80,23 +80,25 @@ class TextFile:
             if stop < self.file.size:
                 units = units[: ends[-1]]
                 stop = start + units.nbytes
-            yield stop, _plain(units.tobytes(), self.encoding)
+            yield stop, _plain(self.path, units.tobytes(), self.encoding)
             start = stop
 
     def head(self, size: int) -> tuple[list[bytes], list[int]]:
         """Give the whole lines in the first `size` characters, and the offset of each."""
-        width = np.dtype(_CODE_UNITS[self.encoding]).itemsize
+        width = np.dtype(_CODE_UNITS.get(self.encoding, "u1")).itemsize
         stop = min(self.start + size * width, self.file.size)
         units = self._units(self.start, stop)
         starts = np.append(0, _line_ends(units, more=stop < self.file.size))
         lengths = np.diff(starts, append=len(units))
         self._check_length(lengths.max(), self.start + width * starts[lengths.argmax()])
-        lines = _plain(units.tobytes(), self.encoding).split(b"\n")
+        # The last line in sight may end within a character.
+        units = units[: starts[-1]] if stop < self.file.size else units
+        lines = _plain(self.path, units.tobytes(), self.encoding).split(b"\n")
         whole = len(starts) - (stop < self.file.size)
         return lines[:whole], (self.start + width * starts[:whole]).tolist()
 
     def _units(self, start: int, stop: int) -> np.ndarray:
-        dtype = np.dtype(_CODE_UNITS[self.encoding])
+        dtype = np.dtype(_CODE_UNITS.get(self.encoding, "u1"))
         units = np.empty((stop - start) // dtype.itemsize, dtype)
         with self.file.reading() as reader:
             reader.read_into(units, start)
@@ -113,8 +115,31 @@ class TextFile:
 def is_text(head: bytes) -> bool:
     """Tell whether a file's first bytes are text."""
     encoding, start = _encoding(head)
-    text = _plain(head[start:_PROBE], encoding)
+    text = head[start:_PROBE].decode(encoding, "replace").encode()
     return len(_CONTROL.findall(text)) <= len(text) // 100
+
+
+def check_encoding(encoding: str | None) -> str | None:
+    """Give Python's name for an encoding in which lines can be found."""
+    if encoding is None:
+        return None
+    try:
+        name = codecs.lookup(encoding).name.removesuffix("-sig")
+        if name.startswith(("utf-16", "utf-32")) or _ASCII.decode(name) == _ASCII.decode():
+            return name
+    except (LookupError, TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"encoding must name UTF-8, UTF-16, UTF-32 or a code page that extends ASCII, such as "
+        f"'cp1251', 'gbk' or 'cp932', not {encoding!r}."
+    )
+
+
+def read_whole(path: Path, encoding: str | None) -> bytes:
+    """Give a small file as `TextFile.read` does, whether or not it looks like text."""
+    data = path.read_bytes()
+    encoding, start = _encoding(data[:_PROBE], encoding)
+    return _plain(path, data[start:], encoding)
 
 
 def decode(data: bytes) -> str:
@@ -130,7 +155,8 @@ def check_code_page(path: Path, data: bytes) -> bool:
     if odd:
         warn(
             f"{path} is not UTF-8 and is read as Windows-1252, which gives "
-            f"{odd[0][:40].translate(_WESTERN)!r}. If that is wrong, save the file as UTF-8."
+            f"{odd[0][:40].translate(_WESTERN)!r}. If that is wrong, name its code page, as in "
+            "encoding='cp1251', or save it as UTF-8."
         )
     return odd is not None
 
@@ -144,10 +170,13 @@ def check_no_zeros(path: Path, data: bytes, line: int) -> None:
         )
 
 
-def _encoding(head: bytes) -> tuple[str, int]:
+def _encoding(head: bytes, named: str | None = None) -> tuple[str, int]:
+    """Give the encoding and the offset of the text. A byte-order mark outranks a name."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding, len(mark)
+    if named not in (None, "utf-16"):
+        return "utf-32-le" if named == "utf-32" else str(named), 0
     # Without a mark, UTF-16 shows in the zero that goes with every ASCII character.
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 10 * min(even, odd):
@@ -155,9 +184,17 @@ def _encoding(head: bytes) -> tuple[str, int]:
     return "utf-8", 0
 
 
-def _plain(data: bytes, encoding: str) -> bytes:
+def _plain(path: Path, data: bytes, encoding: str) -> bytes:
     if encoding != "utf-8":
-        data = data.decode(encoding, "replace").encode()
+        try:
+            data = data.decode(
+                encoding, "replace" if encoding in _CODE_UNITS else "strict"
+            ).encode()
+        except UnicodeDecodeError as error:
+            raise ValueError(
+                f"{path} is not in the encoding {encoding!r}, which has no character "
+                f"{data[error.start : error.end]!r}. Give another, or leave encoding= out."
+            ) from None
     return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data
 
 

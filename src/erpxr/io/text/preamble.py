@@ -25,6 +25,7 @@ _INTERVAL = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"(?<!domain )(?<!time )\bunits?[\"']?\s*[:=,;\t]\s*\"?([^\s,;\"]+)", re.I)
+_SIZE = re.compile(r"number of (?:points|samples)[:=\s]+(\d{1,15})(?![.,]?\d)", re.IGNORECASE)
 _KEYED_ROWS = {
     "names": re.compile(r"channel ?(?:titles?|names?|labels?)|columns?|labels", re.IGNORECASE),
     "units": re.compile(r"unit ?names?|units", re.IGNORECASE),
@@ -46,6 +47,8 @@ class Declared:
     counts: bool
     """Whether the numbers are a converter's raw counts."""
     start_time: datetime | None
+    sizes: list[int]
+    """The samples that each column should have; 0 if that is not said."""
 
 
 def declared(lines: list[str], headings: list[str], sep: str) -> Declared:
@@ -63,16 +66,19 @@ def declared(lines: list[str], headings: list[str], sep: str) -> Declared:
         units = [""] * (width - len(alone)) + alone
     own_rates: list[float | None] = [None] * width
     rates = [rate for device in devices if (rate := rate_in(json.dumps(device), sep))]
-    shared = set()
+    shared, sizes = set(), [0] * width
     folded = [heading.casefold() for heading in headings]
     for line in dict.fromkeys(lines):
-        rate, unit = rate_in(line, sep), _UNIT.search(line)
-        if not rate and not unit:
+        rate, unit, size = rate_in(line, sep), _UNIT.search(line), _SIZE.search(line)
+        if not (rate or unit or size):
             continue
         columns = _columns_named(line.casefold(), folded)
         for column in columns:
             own_rates[column] = rate or own_rates[column]
             units[column] = unit[1] if unit else units[column]
+        if size:
+            for column in columns or range(width):
+                sizes[column] = int(size[1])
         if rate and not columns:
             rates.append(rate)
         if unit and not columns and not vocabulary.seconds_in(unit[1]):
@@ -90,6 +96,7 @@ def declared(lines: list[str], headings: list[str], sep: str) -> Declared:
         },
         any("resolution" in device and not device.get("convertedValues") for device in devices),
         _start_time(devices),
+        sizes,
     )
 
 

@@ -34,12 +34,14 @@ _SMALLEST_MICROVOLTS = 0.5
 def read(path: Path, options: Options) -> xr.DataArray:
     """Open a recording, passing over the file once to check and index it."""
     check_choice("decimal", options.decimal, (None, ".", ","))
-    file = TextFile.of(path)
+    file = TextFile.of(path, options.encoding)
     layout = find_layout(file, options)
     stated = declared(layout.preamble, layout.names, layout.dialect.sep)
     if stated.counts and not options.decimal:
         _check_counts(path, layout)
     columns = describe(layout, stated, options)
+    if options.channels is None:
+        _check_not_epochs(path, columns)
     timers = clocks_of(columns)
     clocks, rates = _rates(file, layout, columns, timers, stated.rates, options.sfreq)
     offered, selected = _select(path, options, columns, rates)
@@ -56,7 +58,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
     found = scan(file, layout, channels, markers + details, watch, counter)
     # Slower channels fill only the top of their columns.
     size = found.used if mixed else found.size
-    _check_rows(path, options, found, size)
+    _check_rows(path, options, found, size, stated.sizes[lead])
 
     gaps = timing.gaps_of(path, found, size, counted=bool(counter), width=len(columns))
     placement = Placement.of(gaps, size)
@@ -184,6 +186,17 @@ def _select(
     return offered, selected
 
 
+def _check_not_epochs(path: Path, columns: list[Column]) -> None:
+    """Refuse what `to_dataframe` lays out, here or in MNE: its labels would become channels."""
+    names = {column.name for column in columns}
+    if {"time", "condition"} <= names and names & {"epoch", "n_epochs"}:
+        epoch = "epoch" if "epoch" in names else "condition"
+        raise ValueError(
+            f"{path} holds epochs or averages, not a recording. Read it with "
+            f"erpxr.from_dataframe(pandas.read_csv(path), channels, epoch={epoch!r})."
+        )
+
+
 def _check_counts(path: Path, layout: Layout) -> None:
     for value in filter(may_be_grouped, itertools.chain(*layout.probe)):
         if not value.endswith("000"):
@@ -193,11 +206,13 @@ def _check_counts(path: Path, layout: Layout) -> None:
             )
 
 
-def _check_rows(path: Path, options: Options, found: Scan, size: int) -> None:
+def _check_rows(path: Path, options: Options, found: Scan, size: int, stated: int) -> None:
     if not size:
         raise ValueError(f"{path} has no complete row of samples. Export it again.")
     if found.cut is not None:
         warn(f"{path} ends in the middle of line {found.cut}, which is left out.")
+    if size < stated:
+        warn(f"{path} declares {stated} samples, but holds {size}: it may be cut short.")
     if options.unit is None and 0 < found.largest < _SMALLEST_MICROVOLTS:
         warn(
             f"{path} states no unit and is read as microvolts, but its values stay within "

@@ -30,14 +30,14 @@ Row = tuple[int, list[str]]
 """A line's number and its cells."""
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """Read a table as text cells, however it was saved.
 
     Cells and names lose their padding and nothing else: an empty cell is "", and `NA` is "NA".
     The index holds line numbers. A column without a name is named by its position, from "0".
     `attrs` has the `path` and the `decimal` mark, for `numbers`.
     """
-    file = TextFile.of(path)
+    file = TextFile.of(path, encoding)
     if file.file.size > LARGEST_TABLE:
         raise ValueError(
             f"{path} has {file.file.size} bytes, and a table may have {LARGEST_TABLE}. "

@@ -8,14 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from erpxr.io.mne_objects.annotations import LOST
 from erpxr.io.text.clocks import Clock
 from erpxr.io.text.gaps import Gap, Placement, reconciled
 from erpxr.io.text.scan import Scan
 from erpxr.model.checks import listing, warn
 from erpxr.model.event_table import BOUNDARY, event_table
-
-LOST = "BAD_ACQ_SKIP"
-"""MNE's label for samples that were not recorded."""
 
 _SURELY_SECONDS = 0.04
 _PROBABLY_SECONDS = 0.1001

@@ -24,6 +24,7 @@ from erpxr.model.time import TimeAxis, time_axis
 from erpxr.model.units import MICROVOLT
 from erpxr.ops.event_tables import find_events
 
+_TIME = "time (s)"
 _CELLS = 2**18
 """Values that are turned into text at once."""
 
@@ -79,11 +80,11 @@ def _recording(da: xr.DataArray, path: Path) -> Iterator[pd.DataFrame]:
     labels = replace(labels, names=np.array(names))
     common.report_unmarked(path, labels)
     headers, markers, done = _headers(labels), _markers(path, da, axis), 0
-    tidy.check_names(["time", *headers, *markers.columns])
+    tidy.check_names(["time", _TIME, *headers, *markers.columns])
     for block in stream(da.variable):
         for cut in chunks.slices(chunks.split(block.shape[1], max(_CELLS // len(block), 1))):
             rows = pd.RangeIndex(done + cut.start, done + cut.stop)
-            times = pd.Series(axis.seconds(rows.to_numpy()), rows, name="time")
+            times = pd.Series(axis.seconds(rows.to_numpy()), rows, name=_TIME)
             values = pd.DataFrame(block[:, cut].T, rows, headers)
             yield pd.concat([times, values, markers.reindex(rows)], axis=1)
         done += block.shape[1]

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from erpxr.io.handover import arranged, loaded
+from erpxr.io.mne_objects.annotations import LOST
 from erpxr.io.writers import common
 from erpxr.model.channels import Channels
 from erpxr.model.checks import import_extra, listing, warn
@@ -131,7 +132,7 @@ def _record(path: Path, size: int, sfreq: float) -> tuple[int, float]:
     if padding := -size % count:
         warn(
             f"{path.name} holds whole records of {count} samples, so the last sample is repeated "
-            f"{padding} times, after a boundary and under the event 'BAD_ACQ_SKIP'."
+            f"{padding} times, after a boundary and under the event {LOST!r}."
         )
     return count, duration
 
@@ -155,10 +156,10 @@ def _units(path: Path, units: list[str]) -> np.ndarray:
 def _annotations(
     edfio: Any, path: Path, own: common.Continuous, sfreq: float, padding: int
 ) -> list[Any]:
-    events, stretch = own.events, own.sfreq / sfreq
+    events, stretch = own.events, round(own.sfreq / sfreq, 14)
     labels = common.on_one_line(path, "event labels", events["label"].tolist())
     rows = list(zip(events["onset"] * stretch, events["duration"] * stretch, labels, strict=True))
     if padding:
         end = own.values.shape[1] / sfreq
-        rows += [(end, 0.0, BOUNDARY), (end, padding / sfreq, "BAD_ACQ_SKIP")]
+        rows += [(end, 0.0, BOUNDARY), (end, padding / sfreq, LOST)]
     return [edfio.EdfAnnotation(*row) for row in rows]
