@@ -15,7 +15,7 @@ from erpxr.engine import graph
 from erpxr.engine.chunks import block_length
 from erpxr.engine.source import Source, source_of
 from erpxr.io import opening
-from erpxr.io.encoding import UNNAMED
+from erpxr.io.saved.encoding import UNNAMED
 from erpxr.model.checks import as_list
 
 _OWN_SUFFIXES = (".edf", ".bdf", ".set", ".vhdr")

@@ -2,9 +2,10 @@
 
 import xarray as xr
 
-from erpxr.io import mne_files, netcdf, zarr
-from erpxr.io.encoding import Encoding
+from erpxr.io import mne_files
 from erpxr.io.files import PathLike, absolute, writing, writing_folder
+from erpxr.io.saved import netcdf, zarr
+from erpxr.io.saved.encoding import Encoding
 from erpxr.model.checks import require_dims
 
 __all__ = ["save"]

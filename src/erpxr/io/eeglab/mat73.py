@@ -67,7 +67,8 @@ def _value(file: StampedFile, node: Any, depth: int = 0) -> Any:
     _check_size(file, node)
     values = np.ravel(node[()])
     if values.dtype == object:
-        return [_value(file, node.parent[reference], depth + 1) for reference in values]
+        group = node.parent
+        return [_value(file, group[reference], depth + 1) for reference in values]
     if _class(node) == "char":
         return values.astype("<u2").tobytes().decode("utf-16-le", "replace")
     return (

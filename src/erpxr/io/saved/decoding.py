@@ -12,10 +12,10 @@ import pandas as pd
 import xarray as xr
 
 from erpxr.engine.source import from_source
-from erpxr.io.encoding import NOTES_ATTR, UNFINISHED, UNNAMED, VERSION, VERSION_ATTR
 from erpxr.io.options import Options
+from erpxr.io.saved.encoding import NOTES_ATTR, UNFINISHED, UNNAMED, VERSION, VERSION_ATTR
+from erpxr.io.saved.variables import Decoder, StoredVariable
 from erpxr.io.selection import chosen_rows
-from erpxr.io.variables import Decoder, Stored
 from erpxr.model.channels import channels_of
 from erpxr.model.checks import is_recording, listing
 from erpxr.model.time import fit_time_axis
@@ -25,7 +25,7 @@ from erpxr.model.time_index import LONG, time_index
 class Contents(Protocol):
     """An open file."""
 
-    def describe(self) -> tuple[dict[str, Any], dict[str, Stored]]:
+    def describe(self) -> tuple[dict[str, Any], dict[str, StoredVariable]]:
         """Give the file's attributes and its variables."""
 
     def read(self, name: str, region: tuple[Any, ...]) -> np.ndarray:
@@ -111,7 +111,9 @@ def _with_own_names(da: xr.DataArray, notes: Mapping[str, Any]) -> xr.DataArray:
     return da
 
 
-def _notes(path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored]) -> dict[str, Any]:
+def _notes(
+    path: Path, attrs: Mapping[str, Any], variables: Mapping[str, StoredVariable]
+) -> dict[str, Any]:
     version = np.asarray(attrs.get(VERSION_ATTR, VERSION)).tolist()
     if version not in range(1, VERSION + 1):
         raise ValueError(
@@ -130,7 +132,10 @@ def _notes(path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored]
 
 
 def _samples_name(
-    path: Path, attrs: Mapping[str, Any], variables: Mapping[str, Stored], notes: Mapping[str, Any]
+    path: Path,
+    attrs: Mapping[str, Any],
+    variables: Mapping[str, StoredVariable],
+    notes: Mapping[str, Any],
 ) -> str:
     """Find the one variable that is no coordinate, and check that none is lost."""
     coords = {dim for stored in variables.values() for dim in stored.dims}

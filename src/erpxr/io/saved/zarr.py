@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 
 from erpxr.engine.chunks import Region
-from erpxr.io.decoding import decode
-from erpxr.io.encoding import VERSION_ATTR, Encoding
 from erpxr.io.files import StampedFile, absolute, write_failure
 from erpxr.io.options import Options
-from erpxr.io.variables import Stored
+from erpxr.io.saved.decoding import decode
+from erpxr.io.saved.encoding import VERSION_ATTR, Encoding
+from erpxr.io.saved.variables import StoredVariable
 from erpxr.model.checks import import_extra
 
 _CHUNK_BYTES = 4 * 2**20
@@ -147,7 +147,7 @@ class _Folder:
         with self._unchanged(_METADATA):
             yield self
 
-    def describe(self) -> tuple[dict[str, Any], dict[str, Stored]]:
+    def describe(self) -> tuple[dict[str, Any], dict[str, StoredVariable]]:
         with self._explained():
             dataset = xr.open_zarr(
                 self.path,
@@ -157,7 +157,7 @@ class _Folder:
                 create_default_indexes=False,
             )
         variables = {
-            str(name): Stored(tuple(map(str, own.dims)), own.shape, own.dtype, own.attrs)
+            str(name): StoredVariable(tuple(map(str, own.dims)), own.shape, own.dtype, own.attrs)
             for name, own in sorted(dataset.variables.items())
         }
         for stored in variables.values():

@@ -14,11 +14,11 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
 
 from erpxr.engine.chunks import Region
-from erpxr.io.decoding import decode
-from erpxr.io.encoding import Encoding
 from erpxr.io.files import StampedFile, write_failure
 from erpxr.io.options import Options
-from erpxr.io.variables import Stored
+from erpxr.io.saved.decoding import decode
+from erpxr.io.saved.encoding import Encoding
+from erpxr.io.saved.variables import StoredVariable
 
 
 def read(path: Path, options: Options) -> xr.DataArray:
@@ -147,9 +147,9 @@ class _Contents:
     dataset: Any
     file: StampedFile
 
-    def describe(self) -> tuple[dict[str, Any], dict[str, Stored]]:
+    def describe(self) -> tuple[dict[str, Any], dict[str, StoredVariable]]:
         variables = {
-            name: Stored(
+            name: StoredVariable(
                 variable.dimensions,
                 variable.shape,
                 np.dtype(object if variable.dtype is str else variable.dtype),

@@ -14,7 +14,7 @@ import xarray as xr
 
 from erpxr.engine import chunks
 from erpxr.engine.stream import drain
-from erpxr.io.variables import (
+from erpxr.io.saved.variables import (
     as_plain,
     cf_attrs,
     is_plain,

@@ -149,7 +149,7 @@ def _stored_attr(value: Any, what: str) -> tuple[Any, dict[str, Any]]:
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredVariable:
     """A variable as it lies in a file."""
 
     dims: tuple[str, ...]
@@ -162,7 +162,7 @@ class Stored:
 class Decoder:
     """Turns a variable's stored values, or a block of them, into what was saved."""
 
-    stored: Stored
+    stored: StoredVariable
     note: dict[str, Any]
 
     def __call__(self, values: np.ndarray) -> xr.Variable:

@@ -1,0 +1,1 @@
+"""What `save` writes: netCDF files and Zarr stores."""
