@@ -537,3 +537,16 @@ class TestDamageAnywhere:
         except ValueError as error:
             raw = str(error)
         assert "rec.csv" in raw if isinstance(raw, str) else raw.values.shape == raw.shape
+
+
+@pytest.mark.parametrize("sep", ["\t", ",", " "])
+def test_a_comment_after_a_row_is_an_event(tmp_path, sep):
+    rows = [f"{i / 1000:.3f}{sep}{i % 7 + 0.5}" for i in range(300)]
+    rows[30] += f"{sep}#* left tap"
+    rows[200] += f"{sep}#1 7"
+    path = tmp_path / "chart.txt"
+    path.write_text("\n".join([f"Time{sep}Cz", *rows[:9], "", *rows[9:], ""]))
+    raw = erpxr.open(path)
+    np.testing.assert_array_equal(raw, [np.arange(300) % 7 + 0.5])
+    events = raw.erp.events[["onset", "label"]]
+    assert events.to_numpy().tolist() == [[0.03, "left tap"], [0.2, "7"]]

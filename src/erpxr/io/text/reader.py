@@ -88,6 +88,9 @@ def read(path: Path, options: Options) -> xr.DataArray:
         timing.gap_events(path, gaps, placement, sfreq),
         *marker_events(path, options, selected, [*map(runs, markers)], [*map(runs, details)]),
     ]
+    if found.remarks:
+        rows, labels = zip(*found.remarks, strict=True)
+        events.append(pd.DataFrame({"onset": placement(np.array(rows)) / sfreq, "label": labels}))
     start = stated.start_time or timing.start_time(clock, dated=bool(timer and timer.is_text))
     first = timing.first_sample(clock, sfreq)
     events = [own.assign(onset=(first + (own["onset"] * sfreq).round(6)) / sfreq) for own in events]

@@ -12,6 +12,9 @@ import pandas as pd
 from erpxr.io.text import cells as cell
 from erpxr.io.text.lines import LONGEST_LINE, check_no_zeros, decode
 
+_REMARK = re.compile(r"#(?:\*|\d+)? +(.+)")
+"""LabChart puts a channel's number, or a star for all, before the text."""
+
 
 @dataclass(frozen=True)
 class Dialect:
@@ -39,6 +42,8 @@ class Rows:
     """For each line of nothing but separators, the row that follows it."""
     blank: np.ndarray
     """The same for each empty line."""
+    remarks: list[tuple[int, str]]
+    """The rows that have a comment after their last column, with its text."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -62,6 +67,7 @@ class Rows:
         kept = np.ones(len(ends), bool)
         hollow: list[int] = []
         blank: list[int] = []
+        remarks: dict[int, str] = {}
         if odd.any():
             lines = block.split(b"\n")
             for i in np.flatnonzero(odd).tolist():
@@ -72,10 +78,14 @@ class Rows:
                 if not any(cells) or cell.is_comment(text):
                     kept[i] = False
                 elif counts[i] != max(dialect.cells, dialect.width):
-                    lines[i] = _mended(path, dialect, text, line + i, unclosed=counts[i] < 0)
+                    if remark := _REMARK.fullmatch(" ".join(cells[dialect.width :]).strip()):
+                        cells, remarks[i] = cells[: dialect.width], remark[1]
+                    lines[i] = _mended(path, dialect, cells, line + i, unclosed=counts[i] < 0)
             block = b"".join([lines[i] + b"\n" for i in np.flatnonzero(kept).tolist()])
         before = np.cumsum(kept)
-        return cls(path, dialect, block, line + np.flatnonzero(kept), before[hollow], before[blank])
+        placed = [(int(before[i]) - 1, remark) for i, remark in remarks.items()]
+        numbers = line + np.flatnonzero(kept)
+        return cls(path, dialect, block, numbers, before[hollow], before[blank], placed)
 
     def parse(
         self, numeric: Sequence[int], text: Sequence[int] = ()
@@ -188,11 +198,10 @@ def _count_cells(block: bytes, sep: str) -> np.ndarray:
     return counts
 
 
-def _mended(path: Path, dialect: Dialect, text: str, line: int, *, unclosed: bool) -> bytes:
+def _mended(path: Path, dialect: Dialect, cells: list[str], line: int, *, unclosed: bool) -> bytes:
     """Rewrite a row that differs from the others only in empty cells at its end."""
     if unclosed:
         raise ValueError(f"{path}, line {line}: a quote is not closed. Close or remove it.")
-    cells = cell.split(text, dialect.sep)
     _check_count(path, dialect, cells, line)
     size = max(dialect.cells, dialect.width)
     cells = cells[:size] + [""] * (size - len(cells))

@@ -36,6 +36,7 @@ class Scan:
     runs: dict[int, list[tuple[np.ndarray, np.ndarray]]] = field(default_factory=dict)
     """By marker column: the rows at which its text changes, and to what."""
     hollow: list[int] = field(default_factory=list)
+    remarks: list[tuple[int, str]] = field(default_factory=list)
     blank: int = 0
     cut: int | None = None
 
@@ -75,6 +76,7 @@ def scan(
             found.size += len(rows)
             found.cut = block.cut
             found.hollow += (row + rows.hollow).tolist()
+            found.remarks += [(row + own, text) for own, text in rows.remarks]
             found.blank += int(((rows.blank > 0) & (rows.blank < len(rows))).sum())
             if not len(rows):
                 continue
