@@ -69,13 +69,18 @@ def check_choice(name: str, value: Any, options: Collection[Any]) -> None:
 
 def check_number(name: str, value: Any, *, positive: bool = False) -> float:
     """Return a finite number as a float."""
-    if isinstance(value, xr.DataArray | np.ndarray) and value.ndim == 0:
+    if isinstance(value, xr.DataArray | np.ndarray):
+        if value.ndim:
+            raise TypeError(f"{name} must be a number, not an array of shape {value.shape}.")
+        if getattr(value, "chunks", None) is not None:
+            raise TypeError(f"{name} must be a number, not a lazy array. Call .compute() on it.")
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
     number = float(value)
     if not math.isfinite(number) or (positive and number <= 0):
-        raise ValueError(f"{name} must be {'above 0' if positive else 'finite'}, not {number:g}.")
+        wanted = "above 0" if positive and number != math.inf else "finite"
+        raise ValueError(f"{name} must be {wanted}, not {number:g}.")
     return number
 
 
@@ -111,9 +116,9 @@ def require_recording(da: xr.DataArray, operation: str) -> None:
 
 def is_recording(da: xr.DataArray) -> bool:
     """Tell whether `time` is the recording's own clock, on which its events lie."""
-    return not any(name in da.coords or name in da.dims for name in ("epoch", "n_epochs")) and (
-        "condition" not in da.dims
-    )
+    # After xarray's own mean over epochs, only the drop log shows that they were cut.
+    cut = any(name in da.coords or name in da.dims for name in ("epoch", "n_epochs"))
+    return not (cut or "condition" in da.dims or "drop_log" in da.attrs)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -37,9 +37,17 @@ def per_epoch(da: xr.DataArray, name: str) -> np.ndarray:
     if variable.dims not in (("epoch",), ()):
         raise ValueError(
             f"{name!r} must have one value per epoch, but its dimensions are "
-            f"{listing(variable.dims)}."
+            f"{listing(variable.dims)}. Epochs with labels of their own cannot share a dimension: "
+            "average before stacking them, or pool them with erpxr.concat."
         )
     return np.broadcast_to(variable.values, da.sizes["epoch"])
+
+
+def by_id(values: Any) -> Any:
+    """Turn a Series indexed by `epoch` into a DataArray, so that it is matched by label."""
+    if isinstance(values, pd.Series) and values.index.name == "epoch":
+        return xr.DataArray(tables.as_coordinate(values), {"epoch": values.index}, ["epoch"])
+    return values
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,17 @@ class Groups:
 
 def groups_of(da: xr.DataArray, by: By) -> Groups:
     """Group epochs. One coordinate names the new dimension; several share `condition`."""
-    if by is None or (by == "condition" and by not in da.coords):
+    if isinstance(by, xr.DataArray | pd.Series):
+        raise TypeError(
+            "by takes names of coordinates, not their values. Attach these first, as in "
+            ".assign_coords(fast=da.rt < 0.5), then give by='fast'."
+        )
+    if by is None or (isinstance(by, str) and by == "condition" and by not in da.coords):
+        if by and "onset" in da.coords and "label" in da.coords:
+            warn(
+                "the epochs have lost their 'condition', as they do in arithmetic with an array "
+                "that has another, and are pooled. Assign it again, or give by=None."
+            )
         return Groups(np.zeros(da.sizes["epoch"], np.intp), 1, None, {})
     names = list(dict.fromkeys(as_list(by)))
     if not names or "epoch" in names:

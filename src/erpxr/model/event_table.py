@@ -23,7 +23,7 @@ def event_table(events: EventsLike | None = None) -> pd.DataFrame:
     """Complete and check a table, sorted by onset. Its index is kept.
 
     Only `onset` is required. A missing label is the code as text, and without a `code` column a
-    label that is a whole number is its own code.
+    label that is a whole number is its own code. With neither, `condition` gives the labels.
     """
     if events is None:
         events = {"onset": np.array([])}
@@ -44,7 +44,8 @@ def event_table(events: EventsLike | None = None) -> pd.DataFrame:
     table["duration"] = _numbers(table, "duration").fillna(0.0) if "duration" in table else 0.0
     _refuse(table, "duration", ~table["duration"].between(0, np.inf, "left"), "0 or more seconds")
 
-    label = _per_value(table.get("label", [None] * len(table)), _label)
+    named_by = "label" if "label" in table or "code" in table else "condition"
+    label = _per_value(table.get(named_by, [None] * len(table)), _label)
     if "code" in table:
         code = _numbers(table, "code")
         _refuse(table, "code", code.notna() & (code % 1 != 0), "a whole number")

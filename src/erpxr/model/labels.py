@@ -31,15 +31,19 @@ def samples(da: xr.DataArray) -> xr.Variable:
 def coordinate(da: xr.DataArray | xr.Dataset, name: Hashable) -> xr.Variable:
     """Give a coordinate, in memory unless it depends on samples.
 
-    `da.chunk()` wraps labels in dask too; unwrapping them needs no scheduler and no sample.
+    `da.chunk()` and `xarray.open_dataarray(chunks=...)` wrap labels in dask too; unwrapping them
+    needs no scheduler and no sample.
     """
     variable = da.coords.variables[name]
-    if variable.chunks is None:
+    if variable.chunks is None or "time" in variable.dims:
         return variable
     graph = variable.data.dask
+    facts = (layer.collection_annotations or {} for layer in graph.layers.values())
+    if any(len(own.get("shape", ())) > 1 for own in facts):
+        return variable
     roots = (graph.layers[layer] for layer, inputs in graph.dependencies.items() if not inputs)
     blocks = (getattr(node, "value", node) for layer in roots for node in layer.values())
-    if all(isinstance(block, np.ndarray) and block.ndim <= 1 for block in blocks):
+    if all(getattr(block, "ndim", 2) <= 1 for block in blocks):
         return variable.compute(scheduler="synchronous")
     return variable
 

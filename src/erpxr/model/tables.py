@@ -1,6 +1,7 @@
 """Tables as JSON text for `attrs`, and their columns as coordinates."""
 
 import json
+from collections.abc import Collection, Hashable
 from functools import lru_cache
 
 import numpy as np
@@ -71,12 +72,14 @@ def as_coordinate(column: pd.Series) -> np.ndarray:
     return np.array(column.astype(object).where(column.notna(), "").tolist(), str)
 
 
-def coordinates(table: pd.DataFrame, prefix: str) -> dict[str, tuple[str, np.ndarray]]:
-    """Turn columns into per-epoch coordinates; one named like ours gets the prefix."""
-    coords = {}
+def coordinates(
+    table: pd.DataFrame, prefix: str, taken: Collection[Hashable] = ()
+) -> dict[str, tuple[str, np.ndarray]]:
+    """Turn columns into per-epoch coordinates; a name that is ours or `taken` gets the prefix."""
+    coords, used = {}, {*RESERVED, *taken}
     for key, column in table.items():
         name = str(key)
-        while name in RESERVED or name in coords or (name != str(key) and name in table):
+        while name in used or name in coords or (name != str(key) and name in table):
             name = prefix + name
         coords[name] = ("epoch", as_coordinate(column))
     return coords

@@ -1,6 +1,7 @@
 """The time axis: its rate, and windows in seconds as samples."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -16,6 +17,8 @@ from erpxr.model.time_variable import create_variables
 
 TOLERANCE = 1e-3
 """Float noise, in samples, that a time may carry and still name its sample."""
+
+_NOT_SECONDS = re.compile(r"[mnu\N{MICRO SIGN}]s(ec)?|(milli|micro|nano)seconds?|samples?", re.I)
 
 
 @dataclass(frozen=True)
@@ -126,8 +129,13 @@ def time_axis(da: xr.DataArray) -> TimeAxis:
         return TimeAxis(index.samples.start / step, len(index), index.sfreq / step)
     if variable.dtype.kind not in "fiu":
         raise TypeError(
-            f"time must be numbers in seconds, not {variable.dtype}. For dates or durations, "
-            "assign (da.time - da.time[0]) / np.timedelta64(1, 's')."
+            f"time must be numbers in seconds, not {variable.dtype}. Divide durations by "
+            "np.timedelta64(1, 's'); from dates, first subtract the moment that is to be 0."
+        )
+    if _NOT_SECONDS.fullmatch(unit := str(variable.attrs.get("units", ""))):
+        raise ValueError(
+            f"time must be in seconds, but its attrs say {unit!r}. Assign plain numbers, as in "
+            ".assign_coords(time=da.time.values / 1000) for milliseconds."
         )
     return fit_time_axis(variable.values)
 

@@ -8,6 +8,7 @@ import scipy
 import xarray as xr
 
 from erpxr.engine.blockwise import blockwise
+from erpxr.engine.fusion import unfused
 from erpxr.model import history, marks, units
 from erpxr.model.channels import Channels, Selection, channels_of
 from erpxr.model.checks import check_number, listing, require_dims, warn
@@ -97,7 +98,8 @@ def mark_artifacts(
             "mark_artifacts needs real samples. Mark epochs before making them complex."
         )
     detector = _Detector(tests, window, watched, labels)
-    reasons = blockwise(detector, values, core=["channel", "time"], out={}, dtype=marks.TEXT)
+    with unfused("findings"):
+        reasons = blockwise(detector, values, core=["channel", "time"], out={}, dtype=marks.TEXT)
     line = history.step(
         "mark_artifacts", **given, span=span, tmin=tmin, tmax=tmax, channels=channels
     )

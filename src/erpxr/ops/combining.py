@@ -8,7 +8,7 @@ import xarray as xr
 
 from erpxr.engine.blockwise import blockwise
 from erpxr.engine.moments import by_group
-from erpxr.model.channels import channels_of
+from erpxr.model.channels import channels_of, repeated
 from erpxr.model.checks import check_choice, check_number, listing, require_dims, suggest, warn
 from erpxr.model.epochs import Groups
 from erpxr.model.history import step
@@ -46,6 +46,11 @@ def contrast(
     labels = da.get_index(dim).tolist()
     if missing := [name for name in weights if name not in labels]:
         raise ValueError(f"no {dim} named {listing(missing)}. {suggest(missing, labels)}")
+    if twice := [name for name in repeated(labels) if name in weights]:
+        raise ValueError(
+            f"the {dim} {listing(twice)} occurs more than once. Combine averages of several runs "
+            "or subjects first, with erpxr.grand_average."
+        )
     given = {name: check_number(f"the weight of {name!r}", w) for name, w in weights.items()}
     if not any(given.values()):
         raise ValueError("a contrast needs a weight that is not 0.")

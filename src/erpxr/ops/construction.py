@@ -4,15 +4,20 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from erpxr.model.channels import PerChannel, new_channels
-from erpxr.model.checks import as_list, check_number
+from erpxr.model.checks import as_list, check_number, listing, warn
 from erpxr.model.history import step
 from erpxr.model.labels import new_array, samples
+from erpxr.model.tables import as_coordinate
 from erpxr.model.time import TimeAxis
 
 __all__ = ["from_array"]
+
+_DIMS = ("epoch", "channel", "time")
+_SUSPECT_CHANNELS = 500
 
 
 def from_array(
@@ -51,19 +56,24 @@ def from_array(
     (['eeg', 'eog'], 1.996)
     """
     sfreq, tmin = check_number("sfreq", sfreq, positive=True), check_number("tmin", tmin)
-    data = xr.DataArray(data).data
+    data = _bare(data)
     if data.ndim not in (1, 2, 3) or not data.size:
         raise ValueError(
             f"data must be (channel, time) or (epoch, channel, time), but has shape {data.shape}."
         )
     data = data[None] if data.ndim == 1 else data
-    values = samples(xr.DataArray(data, dims=("epoch", "channel", "time")[-data.ndim :]))
+    values = samples(xr.DataArray(data, dims=_DIMS[-data.ndim :]))
     count, size = data.shape[-2:]
     names = [f"ch{row}" for row in range(count)] if channels is None else as_list(channels)
     if len(names) != count:
         hint = " Time must be the last axis: transpose the data." * (len(names) == size)
         raise ValueError(
             f"{len(names)} names were given for {count} channels, in shape {data.shape}.{hint}"
+        )
+    if channels is None and data.ndim == 2 and count > max(size, _SUSPECT_CHANNELS):
+        warn(
+            f"the data are taken as {count} channels of {size} samples. If time is their first "
+            "axis, transpose them; if not, name the channels."
         )
     coords: dict[str, Any] = new_channels(
         list(map(str, names)), ch_type=ch_type, unit=unit
@@ -76,6 +86,21 @@ def from_array(
         labels = [conditions] * len(data) if np.ndim(conditions) == 0 else as_list(conditions)
         if len(labels) != len(data):
             raise ValueError(f"conditions has {len(labels)} labels for {len(data)} epochs.")
-        coords["condition"] = ("epoch", np.array(labels))
+        coords["condition"] = ("epoch", as_coordinate(pd.Series(labels)))
     axis = TimeAxis(round(tmin * sfreq), size, sfreq)
     return new_array(values, step("from_array", sfreq=sfreq), time=axis, coords=coords)
+
+
+def _bare(data: Any) -> Any:
+    if isinstance(data, xr.DataArray) and set(data.dims) <= set(_DIMS):
+        data = data.transpose(*_DIMS, missing_dims="ignore")
+        if data.dims == ("epoch", "time"):
+            data = data.variable.set_dims(_DIMS)
+    if isinstance(data, list | tuple):
+        shapes = dict.fromkeys(item.shape for item in data if hasattr(item, "shape"))
+        if len(shapes) > 1:
+            raise ValueError(
+                f"the arrays in data differ in shape: {listing(shapes, 3)}. Pad shorter trials "
+                "with NaN, or join them as recordings with erpxr.concat."
+            )
+    return xr.DataArray(data).data

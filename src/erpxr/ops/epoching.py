@@ -9,7 +9,14 @@ from erpxr.model import marks, tables
 from erpxr.model.checks import check_choice, check_number, listing, require_recording, warn
 from erpxr.model.conditions import Conditions, with_conditions
 from erpxr.model.epochs import log_rows, stack_rows
-from erpxr.model.event_table import EventsLike, break_positions, event_table, events_of, is_bad_span
+from erpxr.model.event_table import (
+    COLUMNS,
+    EventsLike,
+    break_positions,
+    event_table,
+    events_of,
+    is_bad_span,
+)
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.time import TimeAxis, time_axis
@@ -90,7 +97,7 @@ def epoch(
     coords = {
         "epoch": chosen.index[kept].to_numpy(np.int64),
         "condition": ("epoch", names[kept].astype(str)),
-        **tables.coordinates(chosen[kept], "event_"),
+        **tables.coordinates(chosen[kept], "event_", {da.name, *da.dims, *da.coords} - {*COLUMNS}),
         **_bad_span_marks(context, starts[kept], window.size, axis),
     }
     line = step(

@@ -141,4 +141,6 @@ def _along_epochs(variables: Sequence[xr.Variable]) -> xr.Variable:
     alike = [
         variable.set_dims({"epoch": variable.sizes["epoch"], **extra}) for variable in variables
     ]
+    if any(variable.chunks for variable in alike):  # dask cannot choose chunks for text itself
+        alike = [v if v.chunks else v.chunk(dict.fromkeys(v.dims, -1)) for v in alike]
     return xr.Variable.concat(alike, "epoch")

@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from erpxr.engine.blockwise import blockwise
+from erpxr.engine.fusion import unfused
 from erpxr.model import marks, tables
 from erpxr.model.checks import as_list, listing, require_dims
-from erpxr.model.epochs import log_rows, per_epoch, stack_rows, stored_log, usable
+from erpxr.model.epochs import by_id, log_rows, per_epoch, stack_rows, stored_log, usable
 from erpxr.model.history import step
-from erpxr.model.labels import relabel
+from erpxr.model.labels import coordinate, relabel
 
 __all__ = ["drop_bad_epochs", "drop_log", "mark_bad_epochs"]
 
@@ -25,7 +26,7 @@ def mark_bad_epochs(da: xr.DataArray, which: Any, reason: str | None = None) -> 
     ----------
     which
         Ids from the `epoch` coordinate, or a boolean per epoch. A DataArray of booleans, such as
-        another array's `bad_epoch`, is matched by id.
+        another array's `bad_epoch`, is matched by id, and so is a Series indexed by `epoch`.
     reason
         The text for `bad_reason` and the drop log. By default "marked", or the reasons that come
         with another array's `bad_epoch`.
@@ -38,18 +39,21 @@ def mark_bad_epochs(da: xr.DataArray, which: Any, reason: str | None = None) -> 
     """
     require_dims(da, "mark_bad_epochs", "epoch")
     text = xr.Variable((), np.array(str(reason or _NO_REASON), marks.TEXT))
+    if isinstance(which, pd.Series) and which.dtype.kind == "b":
+        which = by_id(which.fillna(False).astype(bool))
     if isinstance(which, xr.DataArray) and which.dtype == bool:
-        which = _by_id(which, da)
+        which = _aligned(which, da)
         chosen = xr.Variable(which.dims, which.data)
         if reason is None and which.name == "bad_epoch":
             text = marks.reasons_of(which)
     else:
         chosen = xr.Variable("epoch", _as_mask(which, da))
-    reasons = blockwise(_explained, chosen, text, dtype=marks.TEXT)
+    with unfused("findings"):
+        reasons = blockwise(_explained, chosen, text, dtype=marks.TEXT)
     return with_reasons(da, reasons, step("mark_bad_epochs", which=which, reason=reason))
 
 
-def _by_id(which: xr.DataArray, da: xr.DataArray) -> xr.DataArray:
+def _aligned(which: xr.DataArray, da: xr.DataArray) -> xr.DataArray:
     if "epoch" not in which.dims or set(which.dims) - (set(da.dims) - {"channel", "time"}):
         raise ValueError(
             f"which must have one boolean per epoch, but its dimensions are {listing(which.dims)}. "
@@ -62,12 +66,19 @@ def _by_id(which: xr.DataArray, da: xr.DataArray) -> xr.DataArray:
         if len(missing := ours.difference(theirs)):
             raise ValueError(f"which says nothing about {dim} {listing(missing)}.")
         if not ours.equals(theirs):
+            if not theirs.is_unique:
+                raise ValueError(f"which is matched by label, but its {dim} labels repeat.")
             which = which.isel({dim: theirs.get_indexer(ours)})
     return which
 
 
 def _as_mask(which: Any, da: xr.DataArray) -> np.ndarray:
     ids, values = da.get_index("epoch"), np.array(as_list(which))
+    if values.ndim != 1:
+        raise ValueError(
+            f"which must be ids or a boolean per epoch, but has shape {values.shape}. In place of "
+            "np.where(mask), give the mask itself."
+        )
     if values.dtype == bool:
         if values.shape != ids.shape:
             raise ValueError(f"which has {values.size} booleans for {len(ids)} epochs.")
@@ -84,16 +95,24 @@ def _as_mask(which: Any, da: xr.DataArray) -> np.ndarray:
             f"no epoch has the id {listing(unknown)}. Ids are the values of the epoch coordinate "
             f"({listing(ids, 5)}), not positions."
         )
-    return ids.isin(values)
+    chosen = ids.isin(values)
+    if len(shared := ids[chosen & ids.duplicated()]):
+        raise ValueError(
+            f"several epochs have the id {listing(shared.unique())}. Give a boolean per epoch, or "
+            "join runs with erpxr.concat, which makes ids unique."
+        )
+    return chosen
 
 
 def with_reasons(da: xr.DataArray, reasons: xr.Variable, line: str) -> xr.DataArray:
     """Add marks where `reasons` is not empty."""
     if "bad_epoch" in da.coords:
         earlier = blockwise(_explained, ~usable(da), marks.reasons_of(da), dtype=marks.TEXT)
-        reasons = blockwise(_joined, reasons, earlier, dtype=marks.TEXT)
-    coords = {"bad_epoch": blockwise(_given, reasons, dtype=bool), "bad_reason": reasons}
-    return relabel(da, None, line, coords=coords)
+        with unfused("reasons"):
+            reasons = blockwise(_joined, reasons, earlier, dtype=marks.TEXT)
+    with unfused("marks"):
+        bad = blockwise(_given, reasons, dtype=bool)
+    return relabel(da, None, line, coords={"bad_epoch": bad, "bad_reason": reasons})
 
 
 def _explained(bad: np.ndarray, reasons: np.ndarray) -> np.ndarray:
@@ -107,7 +126,7 @@ def _joined(later: np.ndarray, earlier: np.ndarray) -> np.ndarray:
 
 
 def _given(reasons: np.ndarray) -> np.ndarray:
-    return reasons != ""
+    return (reasons != "") & pd.notna(reasons)  # xarray fills in NaN where it aligns epochs
 
 
 def drop_bad_epochs(da: xr.DataArray) -> xr.DataArray:
@@ -160,11 +179,14 @@ def _computed_reasons(da: xr.DataArray) -> xr.Variable:
 
 
 def _log(da: xr.DataArray, reasons: xr.Variable) -> pd.DataFrame:
+    labels = [coordinate(da, name) for name in ("condition", "onset") if name in da.coords]
+    sizes = {dim: n for variable in (reasons, *labels) for dim, n in variable.sizes.items()}
+    reasons = reasons.set_dims(sizes)
     found = np.nonzero(_given(reasons.values))
     places = dict(zip(reasons.dims, found, strict=True))
     rows = places.pop("epoch")
     condition, onset = (
-        per_epoch(da, name)[rows] if name in da.coords else default
+        coordinate(da, name).set_dims(sizes).values[found] if name in da.coords else default
         for name, default in (("condition", ""), ("onset", np.nan))
     )
     marked = log_rows(da.get_index("epoch")[rows], condition, onset, reasons.values[found])

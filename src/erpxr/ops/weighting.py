@@ -8,7 +8,7 @@ import xarray as xr
 from erpxr.engine.blockwise import blockwise
 from erpxr.engine.moments import count
 from erpxr.model.checks import listing, require_dims, suggest
-from erpxr.model.epochs import Groups, usable
+from erpxr.model.epochs import Groups, by_id, usable
 from erpxr.model.labels import coordinate
 
 Weights = Any
@@ -46,6 +46,7 @@ def _unless_marked(weights: np.ndarray, good: np.ndarray) -> np.ndarray:
 
 
 def _given(da: xr.DataArray, weights: Weights) -> xr.Variable:
+    weights = by_id(weights)
     if isinstance(weights, str):
         if weights not in da.coords:
             known = [name for name, own in da.coords.variables.items() if "epoch" in own.dims]
