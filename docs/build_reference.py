@@ -19,7 +19,7 @@ INTRODUCTION = """\
 <!-- Written by build_reference.py: edit the docstrings, then run it. -->
 
 Everything public. `da` is any `xarray.DataArray` that follows the [data model](data-model.md), and
-`design` is what a function of `erpxr.filters` returns. `help()` shows the same text with an example.
+`design` is what a function of `erpxr.filters` returns. `help()` adds an example to each.
 """
 
 TOPICS = {

@@ -53,7 +53,9 @@ def test_links_resolve(page):
 
 def test_the_calls_that_replace_other_packages_exist():
     public = build_reference.public()
-    tables = re.findall(r"^\| [^|]* \| ([^|]*) \|$", prose(ROOT / "docs/migrating.md"), re.MULTILINE)
+    tables = re.findall(
+        r"^\| [^|]* \| ([^|]*) \|$", prose(ROOT / "docs/migrating.md"), re.MULTILINE
+    )
     calls = re.findall(r"`(?!da\.)([\w.]+)\(([^`]*)\)`", " ".join(tables))
     assert len(calls) > 50
     for name, arguments in calls:
