@@ -44,3 +44,12 @@ def test_text_shows_as_typed(awkward, name):
     shown = [text for text in texts(FIGURES[name](*awkward)) if "$a_{$" in text.get_text()]
     assert shown
     assert not any(text.get_parse_math() for text in shown)
+
+
+@pytest.mark.parametrize("count", [19, 64])
+@pytest.mark.parametrize(
+    "form", ["EEG {}-Ref", "Amplifier 2, electrode {} against the left mastoid"]
+)
+def test_long_names_of_sensors_stay_apart(count, form):
+    raw = erpxr.simulate(1, channels=count).erp.rename_channels(form.format)
+    assert flaws(raw.erp.mark_bad_channels(form.format("Cz")).erp.plot_sensors()) == []

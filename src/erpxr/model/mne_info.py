@@ -138,6 +138,12 @@ def start_time_of(da: xr.DataArray) -> datetime | None:
     return start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
 
 
+def has_position(da: xr.DataArray) -> np.ndarray:
+    """Tell which channels have a position. Files write an unknown one as NaN or as the origin."""
+    positions = positions_of(da)
+    return np.isfinite(positions).all(1) & positions.any(1)
+
+
 def positions_of(da: xr.DataArray) -> np.ndarray:
     """Give the array's x, y and z, a row a channel; NaN where unknown."""
     size = da.sizes.get("channel", 1)

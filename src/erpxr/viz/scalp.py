@@ -9,16 +9,21 @@ import xarray as xr
 
 from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import listing, require_dims, warn
-from erpxr.model.mne_info import positions_of
+from erpxr.model.mne_info import has_position, positions_of
 from erpxr.viz import selection, style
-from erpxr.viz.panels import panels
+from erpxr.viz.panels import Panels, panels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
 __all__ = ["plot_sensors"]
 
 _MOST_NAMES = 140
+_LETTERS, _SMALLEST_LETTERS = 7, 4
+_LARGEST_SIDE = 14
+_TOO_CLOSE = 0.03
+"""In head radii. No figure could part the names of sensors that are nearer each other."""
 
 
 def plot_sensors(
@@ -66,19 +71,34 @@ def plot_sensors(
     ]
     if names:
         spots, spot_of = np.unique(points.round(3), axis=0, return_inverse=True)
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "bottom"}
+        texts = []
         for i, spot in enumerate(spots):
             text = "\n".join(style.wrapped(name, 14) for name in labels.names[spot_of == i])
-            place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "bottom"}
-            style.as_typed(panel.annotate(text, spot, (0, 3), fontsize=7, **place))
+            texts.append(style.as_typed(panel.annotate(text, spot, (0, 3), size=_LETTERS, **place)))
+        _make_room(where, texts, spots)
     style.set_labels(panel, title=f"{len(labels)} sensor{'s' * (len(labels) > 1)}")
     where.legend(entries if len(entries) > 1 or not good.all() else [])
     return panel
 
 
-def has_position(da: xr.DataArray) -> np.ndarray:
-    """Tell which channels have a position. Files write an unknown one as NaN or as the origin."""
-    positions = positions_of(da)
-    return np.isfinite(positions).all(1) & positions.any(1)
+def _make_room(where: Panels, texts: list[Text], spots: np.ndarray) -> None:
+    """Keep names apart: by a larger figure if it is ours, and then by smaller letters."""
+    panel = where.axes[0]
+    figure: Any = panel.figure
+    width, height = np.array([text.get_window_extent().size for text in texts]).T
+    across, up = np.moveaxis(spots - spots[:, None], -1, 0)
+    pairs = (up >= 0) & (np.hypot(across, up) > _TOO_CLOSE)
+    with np.errstate(divide="ignore"):
+        each = np.minimum((width + width[:, None]) / 2 / abs(across), height[:, None] / abs(up))
+    needed = np.max(each[pairs], initial=0) * np.ptp(panel.get_xlim())
+    if where.own:
+        side = np.clip(needed / figure.dpi + 0.5, figure.get_figheight(), _LARGEST_SIDE)
+        figure.set_size_inches(side, side)
+    room = (side - 0.5) * figure.dpi if where.own else min(panel.bbox.size)
+    if needed > room + 1:
+        for text in texts:
+            text.set_fontsize(max(_LETTERS * 0.9 * room / needed, _SMALLEST_LETTERS))
 
 
 def placed(da: xr.DataArray, channels: Selection, operation: str) -> xr.DataArray:

@@ -11,6 +11,7 @@ from erpxr.io.files import PathLike, writing
 from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import require_dims
 from erpxr.model.epochs import stored_log
+from erpxr.model.mne_info import has_position
 from erpxr.ops.rejection import drop_log
 from erpxr.viz import losses, scalp, selection, spectra, traces
 from erpxr.viz.panels import MOST_PANELS, OFFSCREEN
@@ -189,7 +190,7 @@ def _f_test(now: Measures, channels: Selection, test: spectra.FTest) -> list[Ite
 
 def _channels(da: xr.DataArray) -> list[Item]:
     items = [tables.repairs(da)]
-    if scalp.has_position(selection.select_channels(da, None)).any():
+    if has_position(selection.select_channels(da, None)).any():
         items.append([picture("Seen from above, nose up.", scalp.plot_sensors(da, ax=OFFSCREEN))])
     return items
 
@@ -219,7 +220,7 @@ def _erps(both: list[Measures], channels: Selection) -> list[Item]:
     shown = _having(both, "averages")
     if len(shown) > 1 or averages.sizes["channel"] > len(featured):
         items.append(_butterflies(plot, shown))
-    if scalp.has_position(averages).sum() > selection.FEW_CHANNELS:
+    if has_position(averages).sum() > selection.FEW_CHANNELS:
         items.append([picture("Averages across the head.", plot_topo(averages, ax=OFFSCREEN))])
     return items
 
