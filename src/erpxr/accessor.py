@@ -86,6 +86,8 @@ class ErpAccessor:
     set_events = _method(ops.set_events)
     find_events = _method(ops.find_events)
 
+    gfp = _method(ops.gfp)
+
     filter = _method(ops.filter)
     notch = _method(ops.notch)
     apply_filter = _method(ops.apply_filter)
@@ -121,7 +123,6 @@ class ErpAccessor:
     area = _method(ops.area)
     area_latency = _method(ops.area_latency)
     onset_latency = _method(ops.onset_latency)
-    gfp = _method(ops.gfp)
 
     f_test = _method(ops.f_test)
     noise_bins = _method(ops.noise_bins)

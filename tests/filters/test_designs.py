@@ -171,3 +171,8 @@ def test_a_transition_through_0_hz_warns_and_the_default_one_fits():
     with pytest.warns(UserWarning, match="A width of 2 Hz would fit"):
         filters.windowed_sinc("bandpass", (1, 30), width=5)
     assert filters.windowed_sinc("bandpass", (1, 30)).response(250, 0) < 0.01
+
+
+def test_both_edges_in_one_array_are_explained():
+    with pytest.raises(TypeError, match="highpass must be a number"):
+        filters.default(np.array([1, 30]))

@@ -162,3 +162,20 @@ def test_an_ica_of_other_channels_lists_them(recordings, ica):
         ours.erp.apply_ica(ica, exclude=8)
     with pytest.raises(ValueError, match="not fitted"):
         ours.erp.apply_ica(ICA(method="infomax"))
+
+
+def test_an_ica_is_not_applied_to_z_scores(recordings, ica):
+    with pytest.raises(ValueError, match="not fitted on data in 'z'"):
+        recordings_of(recordings)[0].erp.normalize().erp.apply_ica(ica)
+
+
+@pytest.mark.parametrize("form", [lambda da: da, lambda da: da.chunk(time=130).T])
+def test_a_bad_span_takes_no_part_in_the_regression(form):
+    values = noise(2, 1000)
+    values[0] += 0.3 * values[1]
+    values[1, 400:450] += 5000
+    span = {"onset": [4], "duration": [0.5], "label": ["BAD_cable"]}
+    raw = erpxr.from_array(values, 100, channels=["Fz", "VEOG"]).erp.set_events(span)
+    fz, eog = np.delete(values, np.s_[400:450], 1)
+    expected = values[0] - np.polyfit(eog, fz, 1)[0] * (values[1] - eog.mean())
+    np.testing.assert_allclose(form(raw).erp.regress_out().sel(channel="Fz"), expected)

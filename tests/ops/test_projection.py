@@ -1,5 +1,6 @@
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -74,3 +75,27 @@ def test_a_projection_on_channels_that_are_gone_warns_or_is_refused(recordings, 
 def test_wrong_vectors_are_explained(vectors, message):
     with pytest.raises(ValueError, match=message):
         erpxr.from_array(noise(3, 5), 100).erp.project(vectors)
+
+
+def test_labelled_patterns_are_matched_by_name_and_unit():
+    da = erpxr.from_array(noise(5, 20), 100, channels=list("abcde"))
+    patterns = da.values[:, :2]
+    expected = da.values - patterns @ np.linalg.lstsq(patterns, da.values)[0]
+    table, turned = pd.DataFrame(patterns, list("abcde"))[::-1], da[::-1, :2]
+    for vectors in (
+        table,
+        table.T,
+        [table[0], table[1].to_dict()],
+        [turned[:, 0], turned[:, 1]],
+        turned.erp.to_unit({"a": "V"}),
+        pd.DataFrame(patterns.T),
+    ):
+        np.testing.assert_allclose(da.erp.project(vectors), expected, atol=1e-9)
+
+
+def test_channels_without_a_common_scale_are_not_mixed():
+    raw = erpxr.simulate(2).erp.normalize(channels="Pz")
+    with pytest.raises(ValueError, match="'uV', 'z' have no common scale"):
+        raw.erp.project({"Cz": 1, "Pz": 1})
+    with pytest.raises(ValueError, match="no common scale"):
+        raw.erp.mark_bad_channels("Cz").erp.interpolate_bad_channels()

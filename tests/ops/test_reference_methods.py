@@ -204,3 +204,21 @@ def test_adding_the_reference_twice_or_late_is_told():
         contacts(20).erp.add_reference_channel("A1")
     with pytest.warns(UserWarning, match="already re-referenced"):
         contacts(20).erp.rereference().erp.add_reference_channel("Ref")
+
+
+def test_a_mapping_gives_each_channel_its_own_reference_as_in_mne():
+    da, to = contacts(50), {"A1": "A2", "A2": ["B1", "B2"], "B1": "A1"}
+    expected = da.erp.to_mne().set_eeg_reference(to, verbose="error").get_data()
+    np.testing.assert_allclose(da.erp.rereference(to), 1e6 * expected)
+
+
+@pytest.mark.parametrize("to", [None, [], {"A1": 0.9, "A2": 0.1}])
+def test_a_reference_that_names_no_channel_is_explained(to):
+    with pytest.raises(ValueError, match="a reference is 'average' or"):
+        contacts(5).erp.rereference(to)
+
+
+def test_samples_are_not_taken_for_a_matrix():
+    da = abs(contacts(7))
+    with pytest.raises(TypeError, match="da - signal"):
+        da.erp.rereference(da)

@@ -145,3 +145,8 @@ def test_gfp_of_meg_is_the_rms():
     da = erpxr.from_array([[3, 1], [3, 7]], 100, ch_type="mag", unit="fT")
     result = da.erp.gfp(channels="mag")
     assert (result.values.tolist(), result.attrs["units"]) == ([3, 5], "fT")
+
+
+def test_field_power_of_a_meg_recording_needs_no_choice_of_channels():
+    kinds = {"ch_type": ["mag", "mag", "eog"], "unit": ["fT", "fT", "uV"]}
+    assert erpxr.from_array([[1, 1], [7, 7], [90, 90]], 100, **kinds).erp.gfp()[0] == 5

@@ -76,3 +76,17 @@ def test_arrays_that_do_not_fit_are_refused(change, message):
     )
     with pytest.raises(ValueError, match=message):
         first.erp.add_channels(change(second))
+
+
+def test_a_derived_channel_needs_a_name_of_its_own():
+    da = erpxr.from_array(noise(2, 5), 100)
+    with pytest.raises(ValueError, match="name a single channel"):
+        da.erp.add_channels(da[0] - da[1])
+
+
+def test_a_mean_of_channels_that_lost_its_unit_warns():
+    da = erpxr.from_array(noise(3, 5), 100, unit=["fT", "fT", "uV"])
+    mean = da[:2].mean("channel").rename("left")
+    with pytest.warns(UserWarning, match="no unit.*'fT'"):
+        da.erp.add_channels(mean)
+    assert da.erp.add_channels(mean.assign_attrs(units="fT")).unit[-1] == "fT"

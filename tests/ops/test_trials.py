@@ -188,3 +188,9 @@ def test_time_as_index_rounds_where_mne_truncates_and_never_wraps(recordings):
     for outside in (-0.3, 300, np.nan):
         with pytest.raises(ValueError, match="no sample lies at"):
             ours.erp.time_as_index(outside)
+
+
+def test_a_column_of_the_ids_matches_rows_as_an_index_does():
+    table = pd.DataFrame({"epoch": [2, 0, 1], "rt": [0.2, 0.0, 0.1]})
+    epochs = erpxr.from_array(noise(3, 1, 5), 100).erp.set_metadata(table)
+    assert epochs.rt.values.tolist() == [0, 0.1, 0.2]

@@ -51,3 +51,9 @@ def test_a_spectrogram_is_frequency_by_time(raw):
 def test_wrong_options_are_explained(epochs, options, message):
     with pytest.raises(ValueError, match=message):
         epochs.erp.plot_image("Cz", **options)
+
+
+def test_the_field_power_of_meg_is_its_rms(epochs):
+    meg = epochs.erp.drop_bad_epochs().erp.set_channel_types({"eeg": "mag"})
+    expected = (meg.drop_sel(channel="VEOG") ** 2).mean("channel") ** 0.5
+    np.testing.assert_allclose(image(meg.erp.plot_image()), expected, rtol=1e-5)

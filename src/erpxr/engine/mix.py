@@ -20,16 +20,17 @@ def mix(variable: xr.Variable, matrix: np.ndarray) -> xr.Variable:
 
 
 def mix_fitted(
-    variable: xr.Variable, changed: np.ndarray, inputs: list[int], weights: xr.Variable
+    variable: xr.Variable, weights: xr.Variable, depends: np.ndarray, *, add: bool = True
 ) -> xr.Variable:
-    """Add a mix of the channels `inputs` to those `changed`, by weights that may be lazy.
+    """Mix channels by weights that may be lazy; with `add`, add the mix to the variable.
 
+    `depends` tells for each channel which others enter its mix, and so pass their NaN on to it.
     `weights` is `(channel, term)`, and any other dimension of the variable but `time`. It has a
-    term for each input, and a last one that is a constant.
+    term for each channel that any depends on, and a last one that is a constant.
     """
-    moved = variable.transpose(..., "time")
-    out = {"channel": len(changed)}
-    return blockwise(_Fitted(changed, inputs), moved, weights, core=["channel", "term"], out=out)
+    inputs = depends.any(0)
+    kernel, moved = _Fitted(inputs, depends[:, inputs], add), variable.transpose(..., "time")
+    return blockwise(kernel, moved, weights, core=["channel", "term"], out={"channel": len(inputs)})
 
 
 def take_channels(variable: xr.Variable, rows: list[int]) -> xr.Variable:
@@ -48,6 +49,16 @@ def _channels_last(result: np.ndarray, slab: np.ndarray) -> np.ndarray:
     return result.swapaxes(-1, -2).reshape(*slab.shape[:-1], -1)
 
 
+def _times(matrix: np.ndarray, x: np.ndarray, depends: np.ndarray) -> np.ndarray:
+    """Multiply in float64. A sample that is not finite spoils only the rows that depend on it."""
+    x = x.astype(np.result_type(x, np.float64), copy=False)
+    missing = ~np.isfinite(x)
+    if not missing.any():
+        return matrix @ x
+    spoiled = depends.astype(np.float32) @ missing.astype(np.float32) > 0
+    return np.where(spoiled, np.nan, matrix @ np.where(missing, 0, x))
+
+
 @dataclass(frozen=True)
 class _Take:
     rows: list[int]
@@ -58,15 +69,17 @@ class _Take:
 
 @dataclass(frozen=True)
 class _Fitted:
-    changed: np.ndarray
-    inputs: list[int]
+    inputs: np.ndarray
+    depends: np.ndarray
+    add: bool
 
     def __call__(self, slab: np.ndarray, weights: np.ndarray) -> np.ndarray:
         x, matrix = _channels_first(slab[..., 0]), weights[..., 0, :, :]
-        result = matrix[..., :-1] @ x[..., self.inputs, :].astype(np.float64)
+        result = _times(matrix[..., :-1], x[..., self.inputs, :], self.depends)
         result += matrix[..., -1:]
-        result += x
-        result[..., ~self.changed, :] = x[..., ~self.changed, :]
+        result[..., ~self.depends.any(1), :] = 0
+        if self.add:
+            result += x
         return _channels_last(result, slab[..., 0])
 
 
@@ -122,14 +135,7 @@ class _Product:
     def __call__(self, slab: np.ndarray) -> np.ndarray:
         x = _channels_first(slab)
         result = x[..., self.copied, :]
-        inputs = x[..., self.inputs, :].astype(np.result_type(x, np.float64), copy=False)
-        missing = ~np.isfinite(inputs)
-        if missing.any():
-            spoiled = (self.weights != 0).astype(np.float32) @ missing.astype(np.float32) > 0
-            product = np.where(spoiled, np.nan, self.weights @ np.where(missing, 0, inputs))
-        else:
-            product = self.weights @ inputs
-        result[..., self.mixed, :] = product
+        result[..., self.mixed, :] = _times(self.weights, x[..., self.inputs, :], self.weights != 0)
         return _channels_last(result, slab)
 
 

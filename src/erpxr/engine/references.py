@@ -13,11 +13,10 @@ import xarray as xr
 
 from erpxr.engine import chunks
 from erpxr.engine.blockwise import blockwise
+from erpxr.engine.mix import mix_fitted
 from erpxr.engine.reduce import reduce
 from erpxr.engine.reread import reread
 from erpxr.engine.spread import Comoments, comoments, merged_comoments
-
-_TERM = "term of reference"
 
 
 @dataclass(frozen=True)
@@ -77,27 +76,27 @@ def by_component(
 
     Covariances are pooled `over` some dimensions, which include `time`, so the array is read twice.
     """
-    groups, size = tuple(_groups(weights)), len(weights)
+    inputs = weights.any(0)
     moved = chunks.whole(variable.transpose(..., "time"), ["channel"])
     maps = reduce(
-        _Components(groups, len(over)),
+        _Components(tuple(_groups(weights)), inputs, len(over), -1 if subtract else 1),
         moved,
         usable,
         over=[*over, "channel"],
-        out={"channel": size, _TERM: size + 1},
+        out={"channel": len(weights), "term": int(inputs.sum()) + 1},
         dtype=np.float64,
     )
-    kernel = partial(_by_map, (weights != 0).astype(np.float32), subtract)
-    again = reread(moved, after=maps)
-    return blockwise(kernel, again, maps, core=["channel", _TERM], out={"channel": size})
+    return mix_fitted(reread(moved, after=maps), maps, weights != 0, add=subtract)
 
 
 @dataclass(frozen=True)
 class _Components:
-    """The reduction to each channel's reference as a constant and a factor for every channel."""
+    """The reduction to each channel's reference as a factor for every input and a constant."""
 
     groups: tuple[_Group, ...]
+    inputs: np.ndarray
     axes: int
+    sign: int
 
     def summarise(self, *blocks: np.ndarray) -> Comoments:
         values, usable = blocks
@@ -118,7 +117,7 @@ class _Components:
                 factors = _shares(covariance[index], group)
                 maps[index][np.ix_(group.served, group.members)] = factors
                 maps[index][group.served, -1] = -factors @ mean[index][group.members]
-        return np.moveaxis(maps, (-2, -1), (0, 1))
+        return np.moveaxis(self.sign * maps[..., np.append(self.inputs, True)], (-2, -1), (0, 1))
 
 
 def _shares(covariance: np.ndarray, group: _Group) -> np.ndarray:
@@ -133,13 +132,3 @@ def _shares(covariance: np.ndarray, group: _Group) -> np.ndarray:
     loadings = vectors[:, -1] * group.weights
     shares = covariance[np.ix_(group.served, group.members)] @ loadings / variances[-1]
     return np.outer(shares, loadings)
-
-
-def _by_map(depends: np.ndarray, subtract: bool, x: np.ndarray, maps: np.ndarray) -> np.ndarray:
-    x, maps = x[..., 0].swapaxes(-1, -2).astype(np.float64), maps[..., 0, :, :]
-    missing = ~np.isfinite(x)
-    holed = missing.any()
-    result = maps[..., :-1] @ (np.where(missing, 0, x) if holed else x) + maps[..., -1:]
-    if holed:
-        result[depends @ missing.astype(np.float32) > 0] = np.nan
-    return (np.subtract(x, result, out=result) if subtract else result).swapaxes(-1, -2)

@@ -13,19 +13,20 @@ from erpxr.engine.reduce import reduce
 def cancelling_weights(
     values: xr.Variable,
     inputs: list[int],
-    usable: xr.Variable | None,
+    usable: xr.Variable,
     *,
     limits: np.ndarray | None,
     keep_mean: bool,
 ) -> xr.Variable:
     """Fit the weights with which `mix_fitted` takes the share of `inputs` out of each channel.
 
-    Epochs, which come with `usable`, are pooled, each about its own mean. Samples that are not
-    finite take no part. With `keep_mean`, the constant term leaves each channel's mean as it was.
+    `usable` lies along `epoch`, or along `time` for a recording. Epochs are pooled, each about its
+    own mean. Samples that are not finite take no part. With `keep_mean`, the constant term leaves
+    each channel's mean as it was.
     With `limits`, the slopes come from the samples at which an input lies beyond its own.
     """
-    if usable is None:
-        values, usable = values.set_dims(("epoch", *values.dims)), xr.Variable("epoch", [True])
+    if "epoch" not in values.dims:
+        values = values.set_dims(("epoch", *values.dims))
         over, values = ["time", "epoch", "channel"], chunks.whole(values, ["channel"])
     else:
         over, values = ["epoch", "time", "channel"], chunks.whole(values, ["channel", "time"])
@@ -63,13 +64,13 @@ class _Regression:
         along = 0 if self.continuous else 1
         # (epoch, ..., channel, time)
         values, usable = (np.moveaxis(a, (2, along), (-2, -1)) for a in (values, usable))
-        usable = np.broadcast_to(usable, (len(values), *usable.shape[1:]))
+        usable = np.broadcast_to(usable, (len(values), *usable.shape[1:-1], values.shape[-1]))
         length = values.shape[-1] if self.continuous else len(values)
         each = max(chunks.SLAB_ITEMS * length // max(values.size, 1), 1)
         total = None
         for cut in chunks.slices(chunks.split(length, each)):
-            slab = (values[..., cut], usable) if self.continuous else (values[cut], usable[cut])
-            sums = self._sums(*slab)
+            slab = np.s_[..., cut] if self.continuous else np.s_[cut,]
+            sums = self._sums(values[slab], usable[slab])
             total = sums if total is None else self.merge(total, sums)
         assert total is not None
         return total

@@ -94,7 +94,8 @@ def default(highpass: float | None = None, lowpass: float | None = None) -> Defa
     >>> len(erpxr.filters.default(1, 30).coefficients(250))
     825
     """
-    low = check_number("highpass", highpass, positive=True) if highpass else None
+    is_open = highpass is None or check_number("highpass", highpass) == 0
+    low = None if is_open else check_number("highpass", highpass, positive=True)
     high = None if lowpass is None else check_number("lowpass", lowpass, positive=True)
     if low is None and high is None:
         raise ValueError("a filter needs highpass, lowpass or both, in Hz.")

@@ -17,6 +17,7 @@ Selection = str | Iterable[str] | None
 """Channel names or types, one or several; None for the operation's default."""
 
 BRAIN = ("eeg", "ecog", "seeg", "dbs")
+MEG = ("mag", "grad")
 TYPES = (
     *BRAIN,
     *("eog", "ecg", "emg", "mag", "grad", "ref_meg", "stim", "misc", "resp", "gsr", "bio"),

@@ -17,6 +17,9 @@ RESERVED = frozenset(
 )
 """Coordinate names that a user's column never replaces."""
 
+DEFAULT_NAME = "signal"
+"""xarray's `query` and `to_dataset` need an array to have a name."""
+
 
 def samples(da: xr.DataArray) -> xr.Variable:
     """Give the values without labels, as floats: integers become float64."""
@@ -26,6 +29,13 @@ def samples(da: xr.DataArray) -> xr.Variable:
     if da.dtype.kind not in "fc":
         return variable.astype(np.float64)
     return variable.astype(np.float32) if da.dtype == np.float16 else variable
+
+
+def real_samples(da: xr.DataArray, operation: str) -> xr.Variable:
+    """Give the samples, refusing complex ones."""
+    if da.dtype.kind == "c":
+        raise TypeError(f"{operation} needs real samples. Take abs(da) or da.real first.")
+    return samples(da)
 
 
 def coordinate(da: xr.DataArray | xr.Dataset, name: Hashable) -> xr.Variable:
@@ -114,5 +124,5 @@ def new_array(
     attrs: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Label samples that come from outside, such as a file."""
-    named = xr.DataArray(values, name="signal")  # xarray's query and to_dataset need a name
+    named = xr.DataArray(values, name=DEFAULT_NAME)
     return relabel(named, None, line, time=time, coords=coords, attrs=attrs)

@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 
 from erpxr.model.channels import Channels
-from erpxr.model.checks import import_extra
-from erpxr.model.mne_units import si_units
+from erpxr.model.checks import import_extra, listing
+from erpxr.model.mne_units import NO_UNIT, si_units
 
 
 def in_own_units(matrix: np.ndarray, inputs: Channels, outputs: Channels) -> np.ndarray:
     """Convert a matrix that acts on SI units to one that acts on the channels as they are."""
-    return matrix * (si_units(inputs)[1] / si_units(outputs)[1][:, None])
+    (given, given_scale), (made, made_scale) = si_units(inputs), si_units(outputs)
+    unscaled = (given == NO_UNIT) | (made == NO_UNIT)[:, None]
+    if (odd := (matrix != 0) & unscaled & (inputs.units != outputs.units[:, None])).any():
+        units = np.union1d(inputs.units[odd.any(0)], outputs.units[odd.any(1)])
+        raise ValueError(
+            f"channels in {listing(units)} have no common scale, and cannot be mixed. Do this "
+            "before normalizing, or leave out the channels that have no physical unit."
+        )
+    return matrix * (given_scale / made_scale[:, None])
 
 
 def effect_of(method: Callable[[Any], Any], info: Any) -> tuple[np.ndarray, np.ndarray, Any]:

@@ -19,6 +19,7 @@ from erpxr.ops.detection import response_test
 from erpxr.ops.detrending import detrend
 from erpxr.ops.epoching import epoch
 from erpxr.ops.event_tables import events, find_events, set_events
+from erpxr.ops.field_power import gfp
 from erpxr.ops.filtering import apply_filter, filter, notch
 from erpxr.ops.interpolation import as_type, interpolate_bad_channels
 from erpxr.ops.joining import concat
@@ -31,7 +32,7 @@ from erpxr.ops.referencing import reference, rereference
 from erpxr.ops.rejection import drop_bad_epochs, drop_log, mark_bad_epochs
 from erpxr.ops.resampling import decimate, resample
 from erpxr.ops.residuals import subtract_average
-from erpxr.ops.scores import area, area_latency, gfp, mean_amplitude, onset_latency, peak
+from erpxr.ops.scores import area, area_latency, mean_amplitude, onset_latency, peak
 from erpxr.ops.sidebands import f_test, noise_bins
 from erpxr.ops.spectra import spectrogram, spectrum
 from erpxr.ops.stacking import add_channels

@@ -15,7 +15,7 @@ from erpxr.model.channels import Selection, channels_of, repeated
 from erpxr.model.checks import as_list, check_choice, listing
 from erpxr.model.event_table import breaks_of
 from erpxr.model.history import step
-from erpxr.model.labels import relabel, samples
+from erpxr.model.labels import real_samples, relabel
 from erpxr.model.passband import UNKNOWN
 from erpxr.model.time import time_axis
 from erpxr.ops.resampling import axis_at_rate, boundaries_kept, resampled
@@ -58,7 +58,7 @@ def hilbert(
     """
     check_choice("output", output, ("analytic", "amplitude", "phase"))
     check_choice("n_fft", n_fft, ("auto", None))
-    axis, labels, values = time_axis(da), channels_of(da), _real_samples(da)
+    axis, labels, values = time_axis(da), channels_of(da), real_samples(da, "hilbert")
     chosen = labels.mask(channels)
     result = map_runs(
         whole_length(values),
@@ -154,12 +154,6 @@ def _named_bands(bands: Bands) -> dict[str, list[Any]]:
     return dict(zip(names, pairs, strict=True))
 
 
-def _real_samples(da: xr.DataArray) -> xr.Variable:
-    if da.dtype.kind == "c":
-        raise TypeError("a Hilbert transform needs real samples. Take da.real first.")
-    return samples(da)
-
-
 def _amplitude_and_phase(
     da: xr.DataArray,
     bands: list[np.ndarray],
@@ -172,7 +166,8 @@ def _amplitude_and_phase(
     (dim,) = label.dims
     if dim in da.dims:
         raise ValueError(f"the array already has a dimension {dim!r}. Rename it first.")
-    axis, values, chosen = time_axis(da), _real_samples(da), channels_of(da).mask(channels)
+    axis, chosen = time_axis(da), channels_of(da).mask(channels)
+    values = real_samples(da, "a Hilbert transform")
     if not chosen.any():
         raise ValueError("there are only stim channels. Name those to transform with channels=.")
     if not chosen.all():
@@ -189,7 +184,7 @@ def _amplitude_and_phase(
         packed = map_runs(values, kernel, breaks=breaks, dtype=packed_type)
         amplitude = packed.real
         if target is None:
-            phase = blockwise(_phase, packed, dtype=values.dtype)
+            phase = packed.imag
         else:
             amplitude = resampled(amplitude, axis, target, breaks=breaks)
             # A low-pass would remove a phase that turns faster than the new rate can show.
@@ -221,10 +216,5 @@ def _stacked(variables: list[xr.Variable], dim: Hashable) -> xr.Variable:
     return xr.Variable((dim, *first.dims), data)
 
 
-def _phase(packed: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(packed.real), np.nan, packed.imag)
-
-
 def _direction(packed: np.ndarray) -> np.ndarray:
-    phase = _phase(packed)
-    return np.cos(phase) + 1j * np.sin(phase)
+    return np.cos(packed.imag) + 1j * np.sin(packed.imag)

@@ -13,7 +13,7 @@ from erpxr.engine.mix import mix, mix_fitted
 from erpxr.engine.regression import cancelling_weights
 from erpxr.engine.reread import reread
 from erpxr.model import mne_info
-from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
+from erpxr.model.channels import BRAIN, MEG, Channels, Selection, channels_of
 from erpxr.model.checks import (
     as_list,
     check_count,
@@ -25,13 +25,14 @@ from erpxr.model.checks import (
     warn,
 )
 from erpxr.model.epochs import usable
+from erpxr.model.event_table import events_of, is_bad_span
 from erpxr.model.history import step
-from erpxr.model.labels import relabel, samples
+from erpxr.model.labels import real_samples, relabel, samples
 from erpxr.model.mixing import effect_of, in_own_units
-from erpxr.model.mne_units import si_units
+from erpxr.model.mne_units import NO_UNIT, si_units
+from erpxr.model.time import time_axis
 from erpxr.model.units import in_unit
 from erpxr.ops.channels import pick
-from erpxr.ops.scores import real_samples
 
 __all__ = ["apply_ica", "regress_out"]
 
@@ -46,10 +47,10 @@ def regress_out(
 ) -> xr.DataArray:
     """Remove from each channel what some others predict of it, such as blinks by the EOG, lazily.
 
-    The weights are fitted by least squares, on all finite samples of a recording or of the epochs
-    that are not marked. Computing the result reads the samples twice, in flat memory. Filter and
-    re-reference first: drift spoils the fit. A recording keeps each channel's mean; epochs keep
-    their baseline.
+    The weights are fitted by least squares, on the finite samples outside bad spans and marked
+    epochs. Computing the result reads the samples twice, in flat memory. High-pass and re-reference
+    first: drift, or a jump in level at a boundary, spoils the fit. A recording keeps each channel's
+    mean; epochs keep their baseline.
 
     Parameters
     ----------
@@ -57,7 +58,8 @@ def regress_out(
         Names or types of the channels that record the artifact. They stay as they are.
     threshold
         Fit where one of them lies farther than this from 0: a number in their unit, or text such
-        as `"75 uV"`. Their own noise then no longer shrinks the weights, and less blink stays.
+        as `"75 uV"`. Their own noise then no longer shrinks the weights, and less blink stays. If
+        none ever lies so far out, nothing is removed.
     targets
         Names or types to correct; by default the brain electrodes and MEG sensors.
     fit
@@ -77,7 +79,7 @@ def regress_out(
         raise ValueError(f"cannot regress on bad channels only: {listing(labels.names[named])}.")
     if (named & labels.bad).any():
         warn(f"the regression leaves out the bad {listing(labels.names[named & labels.bad])}.")
-    sensors = np.isin(labels.types, (*BRAIN, "mag", "grad"))
+    sensors = np.isin(labels.types, BRAIN + MEG)
     changed = (sensors if targets is None else labels.mask(targets)) & ~named
     if not changed.any():
         raise ValueError("no channel is left to correct. Name some others with targets=.")
@@ -90,13 +92,24 @@ def regress_out(
     weights = cancelling_weights(
         real_samples(training, "regress_out"),
         inputs,
-        usable(training) if "epoch" in training.dims else None,
+        usable(training) if "epoch" in training.dims else _outside_bad_spans(training),
         limits=limits,
         keep_mean=is_recording(da) and is_recording(training),
     )
     values = reread(real_samples(da, "regress_out"), after=weights)
     line = step("regress_out", channels=channels, threshold=threshold, targets=targets, fit=fit)
-    return relabel(da, mix_fitted(values, changed, inputs, weights), line)
+    return relabel(da, mix_fitted(values, weights, np.outer(changed, named & ~labels.bad)), line)
+
+
+def _outside_bad_spans(da: xr.DataArray) -> xr.Variable:
+    if not is_recording(da) or not (bad := is_bad_span(events := events_of(da))).any():
+        return xr.Variable((), True)
+    axis, spans = time_axis(da), events[bad]
+    ends = (spans["onset"], spans["onset"] + spans["duration"])
+    outside = np.ones(axis.size, bool)
+    for start, stop in zip(*(axis.following(end).clip(0) for end in ends), strict=True):
+        outside[start:stop] = False
+    return xr.Variable("time", outside)
 
 
 def _like(fit: xr.DataArray, da: xr.DataArray, labels: Channels) -> xr.DataArray:
@@ -182,6 +195,13 @@ def _rows_of(ica: Any, da: xr.DataArray, labels: Channels) -> list[int]:
             f"{suggest(missing, names)} Fit it again on these channels, or rename them."
         )
     rows = [names.index(name) for name in ica.ch_names]
+    theirs = np.array([channel["unit"] for channel in ica.info["chs"]])
+    if (odd := (si_units(labels)[0][rows] != theirs) & (theirs != NO_UNIT)).any():
+        raise ValueError(
+            f"the ICA was not fitted on data in {listing(np.unique(labels.units[rows][odd]))}, the "
+            f"unit of {listing(labels.names[rows][odd])}. Apply it before normalizing or "
+            "transforming them."
+        )
     if labels.bad[rows].any():
         warn(
             f"the ICA was fitted on {listing(labels.names[rows][labels.bad[rows]])}, now bad, and "
@@ -193,11 +213,11 @@ def _rows_of(ica: Any, da: xr.DataArray, labels: Channels) -> list[int]:
         warn(
             f"the ICA was not fitted on {listing(labels.names[skipped], 64)}, which stay uncleaned."
         )
-    if mne_info.ATTR in da.attrs and np.isin(labels.types[rows], ("mag", "grad")).any():
-        ours, theirs = mne_info.info_of(da).compensation_grade, ica.info.compensation_grade
-        if ours != theirs:
+    if mne_info.ATTR in da.attrs and np.isin(labels.types[rows], MEG).any():
+        ours, fitted = mne_info.info_of(da).compensation_grade, ica.info.compensation_grade
+        if ours != fitted:
             raise ValueError(
-                f"the ICA was fitted at compensation grade {theirs}, but the array has {ours}. "
+                f"the ICA was fitted at compensation grade {fitted}, but the array has {ours}. "
                 "Fit it again on these data."
             )
     return rows

@@ -11,6 +11,7 @@ from erpxr.model.channels import Channels, channels_of, repeated
 from erpxr.model.checks import as_list, listing, require_dims, suggest, warn
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel, samples
+from erpxr.model.mne_info import was_applied
 
 __all__ = ["add_reference_channel", "bipolar"]
 
@@ -91,7 +92,7 @@ def add_reference_channel(da: xr.DataArray, name: str) -> xr.DataArray:
         labels.units[rows],
         np.append(labels.bad, False),
     )
-    if "rereference(" in str(da.attrs.get("history", "")):
+    if was_applied(da, "rereference"):
         warn(
             f"the data are already re-referenced, so {name!r} is no longer 0 unless it is that new "
             "reference. Add it before .erp.rereference()."

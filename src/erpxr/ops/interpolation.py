@@ -9,7 +9,7 @@ import xarray as xr
 
 from erpxr.engine.mix import mix
 from erpxr.model import mne_info
-from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
+from erpxr.model.channels import BRAIN, MEG, Channels, Selection, channels_of
 from erpxr.model.checks import as_list, check_choice, check_number, listing, require_dims, warn
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel, samples
@@ -18,7 +18,6 @@ from erpxr.model.splines import head_centre, spline_weights
 
 __all__ = ["as_type", "interpolate_bad_channels"]
 
-_MEG = ("mag", "grad")
 _MODES = ("accurate", "fast")
 _USUAL_CENTRE = (0.0, 0.0, 0.04)
 _HEAD_SHAPE_POINT = 4
@@ -58,7 +57,7 @@ def interpolate_bad_channels(
     labels, given = channels_of(da), _checked_origin(origin)
     chosen = labels.mask(channels)
     matrix, repaired = np.eye(len(labels)), np.zeros(len(labels), bool)
-    for kinds in (("eeg",), ("ecog",), _MEG):
+    for kinds in (("eeg",), ("ecog",), MEG):
         members = chosen & np.isin(labels.types, kinds)
         bad, good = members & labels.bad, members & ~labels.bad
         if not bad.any():
@@ -68,7 +67,7 @@ def interpolate_bad_channels(
                 f"cannot interpolate {listing(labels.names[bad])}: no channel of their type is "
                 "good. Drop them with .drop_sel(channel=[...])."
             )
-        estimate = partial(_by_field_mapping, mode=mode) if kinds == _MEG else _by_splines
+        estimate = partial(_by_field_mapping, mode=mode) if kinds == MEG else _by_splines
         matrix[bad] = 0
         matrix[np.ix_(bad, good)] = estimate(da, labels, bad, good, given)
         repaired |= bad
@@ -104,7 +103,7 @@ def _by_splines(
     da: xr.DataArray, labels: Channels, bad: np.ndarray, good: np.ndarray, origin: np.ndarray | None
 ) -> np.ndarray:
     places = mne_info.positions_of(da)
-    placed = np.isfinite(places).all(1) & places.any(1)
+    placed = mne_info.has_position(da)
     if (lacking := (bad | good) & ~placed).any():
         raise ValueError(
             f"interpolation needs positions, but {listing(labels.names[lacking], 64)} "
@@ -134,7 +133,7 @@ def _by_field_mapping(
     centre = _USUAL_CENTRE if origin is None else origin
     # MNE keeps a sensor out of the estimate only if it is bad.
     info["bads"] = [
-        info.ch_names[row] for row in np.flatnonzero(np.isin(labels.types, _MEG) & ~good)
+        info.ch_names[row] for row in np.flatnonzero(np.isin(labels.types, MEG) & ~good)
     ]
     matrix, _, _ = effect_of(lambda trial: trial.interpolate_bads(mode=mode, origin=centre), info)
     return matrix[np.ix_(bad, good)]
@@ -173,13 +172,13 @@ def as_type(da: xr.DataArray, ch_type: str, *, mode: str = "fast") -> xr.DataArr
     ['mag', 'mag']
     """
     require_dims(da, "as_type", "channel")
-    check_choice("ch_type", ch_type, _MEG)
+    check_choice("ch_type", ch_type, MEG)
     check_choice("mode", mode, _MODES)
     labels = channels_of(da)
     rows = [row for row in labels.positions(ch_type) if not labels.bad[row]]
     if not rows:
         raise ValueError(f"every {ch_type} sensor is bad. Use .erp.interpolate_bad_channels().")
-    info = _with_geometry(da, labels, np.isin(labels.types, _MEG) & ~labels.bad)
+    info = _with_geometry(da, labels, np.isin(labels.types, MEG) & ~labels.bad)
     matrix, _, virtual = effect_of(lambda trial: trial.as_type(ch_type, mode), info)
     return relabel(
         da.isel(channel=rows),

@@ -12,11 +12,10 @@ from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import check_count, require_dims
 from erpxr.model.epochs import By, groups_of, usable
 from erpxr.model.history import step
-from erpxr.model.labels import relabel
+from erpxr.model.labels import real_samples, relabel
 from erpxr.model.measures import measure_of
 from erpxr.model.time import time_axis
 from erpxr.ops.channels import pick
-from erpxr.ops.scores import real_samples
 
 __all__ = ["sme"]
 

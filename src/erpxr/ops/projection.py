@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from erpxr.engine.mix import mix
@@ -16,6 +17,7 @@ from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.mixing import in_own_units
 from erpxr.model.mne_units import si_units
+from erpxr.model.patterns import mne_projections, pattern_tables
 
 __all__ = ["project"]
 
@@ -33,9 +35,9 @@ def project(da: xr.DataArray, vectors: Any = None) -> xr.DataArray:
     Parameters
     ----------
     vectors
-        MNE's projections, one, a list or their file. Or patterns in the channels' units: a mapping
-        from names to values, a DataArray along `channel`, or an array `(pattern, channel)`. By
-        default the projections that the file carried.
+        MNE's projections, one, a list or their file. Or patterns in the channels' units: an array
+        `(pattern, channel)`; or, matched by name, a mapping, a DataArray, a Series, a DataFrame or
+        a list of those. By default the projections that the file carried.
 
     Examples
     --------
@@ -48,13 +50,13 @@ def project(da: xr.DataArray, vectors: Any = None) -> xr.DataArray:
     if isinstance(vectors, str | os.PathLike):
         mne = import_extra("mne", "mne", "reading projections")
         vectors = mne.read_proj(Path(vectors).expanduser(), verbose="error")
-    items = list(vectors) if isinstance(vectors, list | tuple) else [vectors]
-    from_mne = bool(items) and all(isinstance(p, Mapping) and "explained_var" in p for p in items)
-    info = mne_info.info_of(da) if from_mne or mne_info.ATTR in da.attrs else None
+    given = mne_projections(vectors)
+    info = mne_info.info_of(da) if given or mne_info.ATTR in da.attrs else None
     carried = list(info["projs"]) if info else []
     if vectors is None and not carried:
         raise ValueError("the array carries no projections. Give the vectors to project out.")
-    new = carried if vectors is None else items if from_mne else [_pattern(vectors, labels)]
+    new = carried if vectors is None else given
+    new = new or [_projection(table, labels) for table in pattern_tables(vectors, labels)]
     _check_overlap(new, labels)
     earlier = [p for p in carried if p["active"] and vectors is not None]
     matrix = in_own_units(_projector([*earlier, *new], labels), labels, labels)
@@ -66,27 +68,13 @@ def project(da: xr.DataArray, vectors: Any = None) -> xr.DataArray:
     return relabel(da, mix(samples(da), matrix), line, attrs=attrs)
 
 
-def _pattern(vectors: Any, labels: Channels) -> dict[str, Any]:
+def _projection(table: pd.DataFrame, labels: Channels) -> dict[str, Any]:
     """Describe plain patterns as MNE describes a projection: by name, in SI units."""
-    own = labels.names.tolist()
-    if isinstance(vectors, xr.DataArray) and "channel" in vectors.dims:
-        names = vectors["channel"].values.tolist() if "channel" in vectors.coords else own
-        values = vectors.transpose(..., "channel").values
-    elif isinstance(vectors, Mapping):
-        names, values = list(vectors), np.transpose(list(vectors.values()))
-    else:
-        names, values = own, np.asarray(vectors)
-    if values.dtype.kind not in "fiub" or values.shape[-1:] != (len(names),) or not values.size:
-        raise ValueError(
-            f"vectors must be numbers, (pattern, channel) for {len(names)} channels, but they are "
-            f"{values.dtype} of shape {values.shape}."
-        )
+    own, names = labels.names.tolist(), list(table)
     if missing := [name for name in names if name not in own]:
         raise ValueError(f"vectors: no channel named {listing(missing)}. {suggest(missing, own)}")
     rows = [own.index(name) for name in names]
-    values = np.where(
-        labels.bad[rows], 0, values.reshape(-1, len(rows)) * si_units(labels)[1][rows]
-    )
+    values = np.where(labels.bad[rows], 0, table.to_numpy() * si_units(labels)[1][rows])
     sizes = np.linalg.norm(values, axis=1, keepdims=True)
     if not (np.isfinite(sizes) & (sizes > 0)).all():
         raise ValueError("each vector must be finite, and not 0 on all the good channels.")

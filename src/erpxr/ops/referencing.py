@@ -1,6 +1,6 @@
 """References."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,7 +18,9 @@ from erpxr.model.pooling import counted, pooled_dims
 
 __all__ = ["reference", "rereference"]
 
-Reference: TypeAlias = str | Iterable[str] | xr.DataArray | pd.DataFrame | np.ndarray
+Reference: TypeAlias = (
+    str | Iterable[str] | Mapping[str, Selection] | xr.DataArray | pd.DataFrame | np.ndarray
+)
 
 
 def rereference(
@@ -37,9 +39,10 @@ def rereference(
     ----------
     to
         "average" for all the channels that are re-referenced; the names of one or several
-        channels; or a matrix such as `erpxr.contact_matrix` gives, in which a row weighs the
-        channels of one channel's reference. Only the ratios within a row matter, and a channel
-        without weights stays as it is. A labelled matrix is matched by name, a plain one by place.
+        channels; a mapping from channels to the names of their own reference; or a matrix such as
+        `erpxr.contact_matrix` gives, in which a row weighs the channels of one channel's reference.
+        Only the ratios within a row matter, and a channel without weights stays as it is. A
+        labelled matrix is matched by name, a plain one by place.
     method
         "mean" or "median" of the reference's channels at each sample; or "pca", each channel's
         least-squares share of their first principal component, taken over all times and unmarked
@@ -108,15 +111,16 @@ def _weights(labels: Channels, to: Any, changed: np.ndarray) -> tuple[np.ndarray
     named = None
     if isinstance(to, str) and to == "average":
         asked = np.outer(changed, changed).astype(float)
-    elif np.ndim(to) == 2:
-        asked = _matrix(labels, to) * changed[:, None]
+    elif isinstance(to, Mapping) or _is_matrix(to):
+        given = _mapped(labels, to) if isinstance(to, Mapping) else _matrix(labels, to)
+        asked = given * changed[:, None]
         if not asked.any():
             raise ValueError(
-                "the matrix has no weights for the channels to re-reference, "
+                "the reference has no weights for the channels to re-reference, "
                 f"{listing(labels.names[changed])}. Name others with channels=."
             )
     else:
-        named = labels.mask(as_list(to))
+        named = _members(labels, to)
         asked = np.outer(changed, named).astype(float)
 
     weights = asked * ~labels.bad
@@ -142,6 +146,30 @@ def _weights(labels: Channels, to: Any, changed: np.ndarray) -> tuple[np.ndarray
         )
     weights[served] /= weights[served].sum(axis=1, keepdims=True)
     return weights, stranded
+
+
+def _is_matrix(to: Any) -> bool:
+    if isinstance(to, xr.DataArray) and "time" in to.dims:
+        raise TypeError("to names channels, and holds no samples. Subtract those: da - signal.")
+    return any(map(np.ndim, to)) if isinstance(to, list | tuple) else np.ndim(to) == 2
+
+
+def _members(labels: Channels, to: Any) -> np.ndarray:
+    """Tell which channels one reference names."""
+    names = as_list(to)
+    if not names or not all(isinstance(name, str) or name in labels.names for name in names):
+        raise ValueError(
+            f"a reference is 'average' or the names of channels, not {listing(names, 4)}. To weigh "
+            "channels, give a matrix such as erpxr.contact_matrix does."
+        )
+    return labels.mask(names)
+
+
+def _mapped(labels: Channels, to: Mapping[str, Any]) -> np.ndarray:
+    matrix = np.zeros((len(labels), len(labels)))
+    for row, names in labels.assign(to).items():
+        matrix[row] = _members(labels, names)
+    return matrix
 
 
 def _matrix(labels: Channels, to: Any) -> np.ndarray:

@@ -10,12 +10,13 @@ import xarray as xr
 from erpxr.engine.stack import stack_channels
 from erpxr.model import mne_info, passband, tables
 from erpxr.model.channels import channels_of, repeated
-from erpxr.model.checks import is_recording, listing
+from erpxr.model.checks import is_recording, listing, warn
 from erpxr.model.epochs import per_epoch, stack_rows
 from erpxr.model.event_table import events_attr, events_of, is_bad_span, is_boundary
 from erpxr.model.history import step
-from erpxr.model.labels import coordinate, relabel, samples
+from erpxr.model.labels import DEFAULT_NAME, coordinate, relabel, samples
 from erpxr.model.matching import matched, named_arrays
+from erpxr.model.units import MICROVOLT
 from erpxr.ops.rejection import mark_bad_epochs
 
 __all__ = ["add_channels"]
@@ -53,6 +54,7 @@ def add_channels(da: xr.DataArray, other: xr.DataArray | Iterable[xr.DataArray])
             f"more than one array has {listing(twice)}. Use .erp.rename_channels() or "
             ".erp.pick() first."
         )
+    _check_units(arrays)
     bare = {i: _without_channels(array, per_channel) for i, array in enumerate(arrays)}
     pieces = matched(bare, free=["row"])
     _check_conditions(pieces)
@@ -72,7 +74,7 @@ def add_channels(da: xr.DataArray, other: xr.DataArray | Iterable[xr.DataArray])
 
 def _channel_table(array: xr.DataArray, names: Sequence[str]) -> pd.DataFrame:
     if "channel" not in array.coords:
-        if "channel" in array.dims or array.name is None:
+        if "channel" in array.dims or array.name in (None, DEFAULT_NAME):
             raise ValueError(
                 "an array has no channel names. Give them with .assign_coords(channel=[...]), or "
                 "name a single channel with .rename('VEOG')."
@@ -88,6 +90,17 @@ def _channel_table(array: xr.DataArray, names: Sequence[str]) -> pd.DataFrame:
             if name in columns and set(columns[name].dims) <= {"channel"}
         }
     )
+
+
+def _check_units(arrays: Sequence[xr.DataArray]) -> None:
+    """Warn of an array that lost its unit, as a mean over channels does if it has no attribute."""
+    own = np.unique(channels_of(arrays[0]).units)
+    unknown = [a for a in arrays[1:] if "unit" not in a.coords and "units" not in a.attrs]
+    if unknown and (own != MICROVOLT).any():
+        warn(
+            f"an added array has no unit and is taken to be in {MICROVOLT}, while this one has "
+            f"{listing(own)}. State it, as with .assign_attrs(units='{MICROVOLT}')."
+        )
 
 
 def _column(column: pd.Series) -> np.ndarray:

@@ -57,9 +57,9 @@ def set_metadata(
     Parameters
     ----------
     df
-        A DataFrame, a named Series or a mapping of columns. If its index is named `epoch`, rows
-        are matched by id; otherwise it has a row for each epoch, in their order. A lazy
-        DataArray of scores is computed.
+        A DataFrame, a named Series or a mapping of columns. Rows are matched by id if its index is
+        named `epoch`, or if a column `epoch` holds exactly the ids; otherwise it has a row for each
+        epoch, in their order. A lazy DataArray of scores is computed.
     on_missing
         "raise", "warn" or "ignore", for ids that have no row. They get NaN, or empty text.
 
@@ -106,11 +106,14 @@ def _as_table(df: Any, size: int) -> pd.DataFrame:
 
 
 def _in_epoch_order(table: pd.DataFrame, ids: pd.Index, on_missing: str) -> pd.DataFrame:
+    if "epoch" in table and len(table) == len(ids) and set(table["epoch"]) == set(ids):
+        table = table.set_index("epoch")
     if table.index.name != "epoch":
         if len(table) != len(ids):
             raise ValueError(
                 f"the metadata have {len(table)} rows for {len(ids)} epochs. If some epochs were "
-                "left out, match rows by id: give a table whose index is named 'epoch'."
+                "left out, match rows by id: give a table whose index is named 'epoch', as"
+                " .set_index('epoch') makes it."
             )
         return table
     if twice := repeated(table.index):

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from erpxr.engine.blockwise import blockwise
-from erpxr.model.channels import Channels, Selection, channels_of
+from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import check_count, check_number, listing
 from erpxr.model.epochs import per_epoch
-from erpxr.model.labels import relabel, samples
 from erpxr.model.time import time_axis
+from erpxr.ops.field_power import gfp
 from erpxr.viz import selection, style
 from erpxr.viz.panels import check_panels, panels
 
@@ -106,14 +105,11 @@ def plot_image(
 
 def _field_power(da: xr.DataArray) -> xr.DataArray:
     labels = channels_of(da)
-    name = f"Global field power of {len(labels)} channels"
-    one = Channels(np.array([name]), labels.types[:1], labels.units[:1], np.zeros(1, bool), ())
-    values = blockwise(_spread, samples(da), core=["channel"], out={})
-    return relabel(da, values, None, coords=one.coords())
-
-
-def _spread(values: np.ndarray) -> np.ndarray:
-    return values.std(-1)
+    if len(labels) == 1:
+        return da
+    # Bad channels are here only if there are no others.
+    power = gfp(da.drop_vars("bad_channel", errors="ignore"), channels=labels.types[0])
+    return power.assign_coords(channel=f"Global field power of {len(labels)} channels")
 
 
 @dataclass(frozen=True)

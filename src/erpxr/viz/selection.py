@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from erpxr.engine.stream import stream
-from erpxr.model.channels import BRAIN, Channels, Selection, channels_of
+from erpxr.model.channels import BRAIN, MEG, Channels, Selection, channels_of
 from erpxr.model.checks import check_number, listing, require_dims
 from erpxr.model.labels import relabel, samples
 from erpxr.model.time import time_axis
@@ -35,7 +35,7 @@ def select_channels(da: xr.DataArray, channels: Selection) -> xr.DataArray:
 def brain_signals(da: xr.DataArray) -> xr.DataArray:
     """Keep the good channels that record the brain, or else the good ones, if there are any."""
     labels = channels_of(da)
-    for mask in (np.isin(labels.types, (*BRAIN, "mag", "grad", "csd")) & ~labels.bad, ~labels.bad):
+    for mask in (np.isin(labels.types, (*BRAIN, *MEG, "csd")) & ~labels.bad, ~labels.bad):
         if mask.any():
             return da if mask.all() else da.isel(channel=mask)
     return da

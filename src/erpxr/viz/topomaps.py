@@ -12,6 +12,7 @@ import xarray as xr
 from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import as_list, check_number, import_extra, listing, suggest
 from erpxr.model.labels import relabel, samples
+from erpxr.model.patterns import mne_projections, pattern_tables
 from erpxr.model.time import time_axis
 from erpxr.ops.averaging import average
 from erpxr.viz import scalp, selection, style
@@ -60,8 +61,7 @@ def plot_topomap(
         of the spectrum, or of the power density of samples, and each band has its own scale. A
         spectrum is by default drawn from delta to gamma, or one by one if it has few frequencies.
     vectors
-        Patterns to draw in place of the data: MNE's projections, a mapping from names to values,
-        a DataArray along `channel`, or an array `(pattern, channel)`.
+        Patterns to draw in place of the data: any that `project` takes, but not a file.
     channels
         Names or types in one unit; by default the good brain channels of the commonest type.
     limits
@@ -128,34 +128,21 @@ def plot_topomap(
 
 def _as_array(da: xr.DataArray, vectors: Any) -> xr.DataArray:
     """Label projection vectors with the channels of `da`."""
-    own = channels_of(da).names.tolist()
-    items = list(vectors) if isinstance(vectors, list | tuple) else [vectors]
-    if items and all(isinstance(item, Mapping) and "explained_var" in item for item in items):
-        parts = [(p["desc"], p["data"]["col_names"], p["data"]["data"]) for p in items]
-    elif isinstance(vectors, xr.DataArray) and "channel" in vectors.indexes:
-        parts = [("", vectors["channel"].values, vectors.transpose(..., "channel").values)]
-    elif isinstance(vectors, Mapping):
-        parts = [("", list(vectors), np.transpose(list(vectors.values())))]
-    else:
-        parts = [("", own, vectors)]
-    tables = []
-    for title, names, values in parts:
-        weights = np.atleast_2d(values)
-        if weights.dtype.kind not in "fiub" or weights.shape[1:] != (len(names),):
-            raise ValueError(
-                f"vectors must be MNE projections or numbers for {len(names)} channels, but they "
-                f"are {weights.dtype} of shape {np.shape(values)}."
-            )
-        if set(names).isdisjoint(own):
-            raise ValueError(f"vectors: no channel named {listing(names)}. {suggest(names, own)}")
-        titles = [title or f"vector {number}" for number in range(len(weights))]
-        tables.append(pd.DataFrame(weights, titles, names, dtype=float))
-    table = pd.concat(tables).reindex(columns=own)
+    own, projections = channels_of(da).names.tolist(), mne_projections(vectors)
+    tables = [
+        pd.DataFrame(p["data"]["data"], [p["desc"]] * p["data"]["nrow"], p["data"]["col_names"])
+        for p in projections
+    ]
+    table = pd.concat(tables or pattern_tables(vectors, channels_of(da)))
+    if set(table).isdisjoint(own):
+        raise ValueError(f"vectors: no channel named {listing(table)}. {suggest(table, own)}")
+    table = table.reindex(columns=own)
+    titles = table.index if projections else [f"vector {n}" for n in range(len(table))]
     labels = {name: v for name, v in da.coords.variables.items() if v.dims == ("channel",)}
-    labels["vector"] = xr.Variable("vector", np.array(table.index, str))
-    array = xr.DataArray(table.to_numpy(), labels, ("vector", "channel"))
+    labels["vector"] = xr.Variable("vector", np.array(titles, str))
+    array = xr.DataArray(table.to_numpy(float), labels, ("vector", "channel"))
     # A few channels named in a mapping are a pattern that is 0 elsewhere.
-    return array.dropna("channel", how="all") if parts[0][0] else array.fillna(0)
+    return array.dropna("channel", how="all") if projections else array.fillna(0)
 
 
 def _at_times(da: xr.DataArray, times: Any, span: float | None) -> Maps:
