@@ -1,0 +1,155 @@
+"""Put the recordings of several devices on one time axis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from erpxr.model import history
+from erpxr.model.channels import channels_of
+from erpxr.model.checks import as_list, check_number, listing, require_recording, warn
+from erpxr.model.epochs import stack_rows
+from erpxr.model.event_table import breaks_of, events_attr, events_of, is_bad_span, is_boundary
+from erpxr.model.labels import relabel, samples
+from erpxr.model.passband import narrowed
+from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
+from erpxr.ops.resampling import axis_at_rate, boundaries_kept, resampled
+from erpxr.ops.stacking import add_channels
+
+__all__ = ["align"]
+
+
+def align(
+    reference: xr.DataArray,
+    *others: xr.DataArray,
+    sfreq: float | None = None,
+    start: float | str | Sequence[float | str] = 0,
+) -> xr.DataArray:
+    """Join the recordings of several devices over the span that all cover, lazily.
+
+    The result has every channel, with its type and unit, and `time` on the reference's clock. The
+    others' events move onto that clock; if there are any, the column `device` tells whose each
+    event is, 0 being the reference. Rates are changed as by `resample`, and are taken to be
+    exact. A `boundary` after a device's start gives a warning, since time may be missing there.
+
+    Parameters
+    ----------
+    reference
+        The recording whose clock is kept.
+    *others
+        The other recordings, at any rates. No two channels may have the same name.
+    sfreq
+        The result's rate in Hz; by default the reference's.
+    start
+        When the others began (their time 0), in seconds on the reference's clock: 0 if together,
+        negative if earlier. "first_event" is the reference's first event that is neither a
+        boundary nor a bad span. One value for all, or one each.
+
+    Examples
+    --------
+    >>> eeg = erpxr.from_array(np.zeros(5120), 512, channels=["Cz"])
+    >>> eeg = eeg.erp.set_events({"onset": [2], "label": "go"})
+    >>> emg = erpxr.from_array(np.zeros(20000), 1000, channels=["EMG"])
+    >>> both = erpxr.align(eeg, emg, sfreq=500, start="first_event")
+    >>> both.ch_type.values.tolist(), both.time.values[[0, -1]]
+    (['eeg', 'emg'], array([2.   , 9.998]))
+    """
+    arrays = [reference, *others]
+    for array in arrays:
+        require_recording(array, "align")
+    if not others:
+        raise ValueError("align needs at least two recordings, as in align(eeg, emg).")
+    shifts = [0.0, *_starts(reference, start, len(others))]
+    axes = [
+        TimeAxis(axis.first + shift * axis.sfreq, axis.size, axis.sfreq)
+        for axis, shift in zip(map(time_axis, arrays), shifts, strict=True)
+    ]
+    target = _common_axis(axes, axes[0].sfreq if sfreq is None else sfreq)
+    pieces = [_moved(*device, target) for device in zip(arrays, shifts, axes, strict=True)]
+    joined = add_channels(pieces[0], pieces[1:])
+    tables = [events_of(piece) for piece in pieces]
+    _warn_of_breaks(tables, [min(shifts[1:]), *shifts[1:]], target)
+    line = history.step("align", sfreq=target.sfreq, start=shifts[1:])
+    attrs = {"history": history.extended(reference.attrs, line)} | events_attr(_merged(tables))
+    return relabel(joined, None, None, attrs=attrs)
+
+
+def _ordinary(events: pd.DataFrame) -> pd.DataFrame:
+    return events[~(is_boundary(events) | is_bad_span(events))]
+
+
+def _starts(reference: xr.DataArray, start: object, count: int) -> list[float]:
+    given = as_list(start)
+    if len(given) not in (1, count):
+        raise ValueError(
+            f"start has {len(given)} values, but {count} recordings follow the reference. Give "
+            "one value for all, or one each."
+        )
+    seconds = [
+        _first_event(reference, value) if isinstance(value, str) else check_number("start", value)
+        for value in given
+    ]
+    return seconds * (count // len(seconds))
+
+
+def _first_event(reference: xr.DataArray, word: str) -> float:
+    if word != "first_event":
+        raise ValueError(f"start must be seconds or 'first_event', not {word!r}.")
+    events = _ordinary(events_of(reference))
+    if events.empty:
+        raise ValueError(
+            "the reference has no first event to start from; boundaries and bad spans do not "
+            "count. Give start in seconds, or add events with .erp.set_events()."
+        )
+    return float(events["onset"].min())
+
+
+def _common_axis(axes: Sequence[TimeAxis], sfreq: float) -> TimeAxis:
+    each = [axis_at_rate(axis, sfreq) for axis in axes]
+    first, stop = max(a.first for a in each), min(a.first + a.size for a in each)
+    if stop - first < 2:
+        spans = ", ".join(f"{axis.start:g} to {axis.end:g} s" for axis in axes)
+        raise ValueError(
+            f"the recordings do not overlap in time: on the reference's clock they run {spans}. "
+            "Check start, which is in seconds."
+        )
+    return TimeAxis(first, int(stop - first), each[0].sfreq)
+
+
+def _moved(da: xr.DataArray, shift: float, axis: TimeAxis, target: TimeAxis) -> xr.DataArray:
+    """Resample a recording that lies on `axis` once `shift` is added to its times."""
+    events, labels = events_of(da), channels_of(da)
+    da = da.assign_attrs(events_attr(events.assign(onset=events["onset"] + shift)))
+    stim = labels.variable(labels.types == "stim")
+    values = resampled(samples(da), axis, target, breaks=breaks_of(da, axis), stim=stim)
+    band = narrowed(da, None, min(axis.sfreq, target.sfreq) / 2)
+    return relabel(da, values, None, time=target, attrs=band | boundaries_kept(da, axis, target))
+
+
+def _warn_of_breaks(
+    tables: Sequence[pd.DataFrame], anchors: Sequence[float], target: TimeAxis
+) -> None:
+    """Warn of each device's first boundary after the moment at which its clock was matched."""
+    for number, (events, anchor) in enumerate(zip(tables, anchors, strict=True)):
+        onsets = events["onset"][is_boundary(events)]
+        late = onsets[(onsets > anchor + TOLERANCE / target.sfreq) & (onsets <= target.end)]
+        if len(late):
+            warn(
+                f"{f'recording {number}' if number else 'the reference'} has a boundary at "
+                f"{late.min():g} s. Unless every device lost the same time there, they are not "
+                "aligned after it. Align each run by itself, then join them with erpxr.concat."
+            )
+
+
+def _merged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    if all(events.empty for events in tables[1:]):
+        return tables[0]
+    labels = pd.concat([_ordinary(events)["label"].drop_duplicates() for events in tables])
+    if len(shared := np.unique(labels[labels.duplicated()])):
+        warn(
+            f"more than one device has events labelled {listing(shared)}, and all are kept. To "
+            "cut each epoch once, choose among .erp.events by the column 'device'."
+        )
+    free = [events.rename(columns={"device": "event_device"}) for events in tables]
+    return stack_rows([events.assign(device=number) for number, events in enumerate(free)])
