@@ -9,6 +9,7 @@ from erpxr.io.dataframes import from_dataframe
 from erpxr.io.event_reading import read_events
 from erpxr.io.mne_objects.incoming import from_mne
 from erpxr.io.opening import open
+from erpxr.ops.alignment import align
 from erpxr.ops.combining import grand_average
 from erpxr.ops.construction import from_array
 from erpxr.ops.contacts import contact_matrix
@@ -19,6 +20,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ErpAccessor",
+    "align",
     "concat",
     "contact_matrix",
     "events",

@@ -99,7 +99,11 @@ class ErpAccessor:
 
     normalize = _method(ops.normalize)
 
+    find_onsets = _method(ops.find_onsets)
+
     set_montage = _method(ops.set_montage)
+
+    prep = _method(ops.prep)
 
     project = _method(ops.project)
 

@@ -1,5 +1,6 @@
 """Every operation as a plain function, the DataArray first."""
 
+from erpxr.ops.alignment import align
 from erpxr.ops.applying import apply
 from erpxr.ops.artifacts import mark_artifacts
 from erpxr.ops.average_quality import fsp, residual_noise
@@ -25,7 +26,9 @@ from erpxr.ops.interpolation import as_type, interpolate_bad_channels
 from erpxr.ops.joining import concat
 from erpxr.ops.measurement_error import sme
 from erpxr.ops.normalizing import normalize
+from erpxr.ops.onsets import find_onsets
 from erpxr.ops.positions import set_montage
+from erpxr.ops.prep_pipeline import prep
 from erpxr.ops.projection import project
 from erpxr.ops.provenance import anonymize, set_start_time
 from erpxr.ops.referencing import reference, rereference
@@ -43,6 +46,7 @@ from erpxr.ops.validation import validate
 __all__ = [
     "add_channels",
     "add_reference_channel",
+    "align",
     "anonymize",
     "apply",
     "apply_filter",
@@ -71,6 +75,7 @@ __all__ = [
     "filter",
     "filterbank_hilbert",
     "find_events",
+    "find_onsets",
     "from_array",
     "fsp",
     "gfp",
@@ -88,6 +93,7 @@ __all__ = [
     "onset_latency",
     "peak",
     "pick",
+    "prep",
     "project",
     "psd",
     "reference",

@@ -227,7 +227,9 @@ class _Scan:
         if len(quiet) < len(earlier) and earlier[len(quiet)] > threshold:
             low = min(low + self.span // 2, i * self.hop + self.span - 1)
         # The running sum of the excess over rest falls until the burst begins, then rises.
-        edge = min(max(_EDGE_OVER_REST * rest, threshold / 2), threshold)
+        # A steep burst allows a higher edge, which noise before it is less likely to pass.
+        risen = np.nanmax(levels[i : i + self.span // self.hop + 1])
+        edge = min(max(_EDGE_OVER_REST * rest, threshold / 2, risen / 4), threshold)
         excess = rectified[low : i * self.hop + self.span] - edge
         return int(low + np.argmin(np.append(0, np.cumsum(excess))))
 

@@ -30,7 +30,7 @@ from erpxr.model.time import TimeAxis, time_axis
 
 __all__ = ["prep"]
 
-_COPIES = 20
+_COPIES = 25
 """pyprep's peak memory, in float64 copies of the EEG."""
 _SHORTEST = 10
 _FEWEST, _FEWEST_FOR_RANSAC = 4, 16
@@ -42,7 +42,7 @@ def prep(
     """Run PREP on the EEG: remove mains, find noisy channels, interpolate them and re-reference.
 
     This computes, and gives a recording in memory. pyprep (the extra `prep`) does the work, and
-    needs about 20 times the size of the EEG as float64; a MemoryError says beforehand if that is
+    needs about 25 times the size of the EEG as float64; a MemoryError says beforehand if that is
     not free. The `eeg` channels need positions, and all others pass through unchanged.
 
     Three coordinates tell which channels were `noisy` before referencing, which were
