@@ -1,6 +1,7 @@
 """Each notebook runs on its simulated data, and checks its own result."""
 
 import os
+import re
 from pathlib import Path
 
 import nbclient
@@ -34,5 +35,6 @@ def test_a_notebook_runs_without_a_warning_and_draws(path, tmp_path, monkeypatch
         monkeypatch.setenv(name, str(tmp_path / name))
     notebook = nbclient.execute(nbformat.read(path, 4), cwd=str(tmp_path), timeout=300)
     outputs = [output for cell in code_of(notebook) for output in cell.outputs]
-    assert not [own.text for own in outputs if "Warning:" in own.get("text", "")]
+    # tqdm, which pyprep imports, warns if Jupyter's widgets are not installed.
+    assert not [own.text for own in outputs if re.search("(?<!Tqdm)Warning:", own.get("text", ""))]
     assert any("image/png" in own.get("data", {}) for own in outputs)
