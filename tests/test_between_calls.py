@@ -169,3 +169,49 @@ def test_from_array_doubts_time_as_the_first_axis_and_refuses_unequal_trials():
 def test_from_array_keeps_missing_conditions_as_empty_text():
     epochs = erpxr.from_array(np.zeros((3, 1, 2)), 100, conditions=["a", None, np.nan])
     assert epochs.condition.values.tolist() == ["a", "", ""]
+
+
+def test_text_columns_of_a_dataframe_serve_as_labels(raw, tmp_path):
+    types, hands = pd.Series(["eeg", "eog", "eog"], dtype="string"), ["l", "r"] * 6
+    epochs = marked(raw).assign_coords(
+        ch_type=("channel", types), hand=("epoch", pd.Series(hands, dtype="string"))
+    )
+    assert epochs.erp.drop_bad_epochs().hand.values.tolist() == hands[:4] + hands[5:]
+    epochs.erp.mark_artifacts(absolute={"eog": 400}).erp.average("hand").to_netcdf(
+        tmp_path / "a.nc"
+    )
+    erps = xr.load_dataarray(tmp_path / "a.nc")
+    assert erps.n_epochs.values.tolist() == [5, 6]
+    assert erps.ch_type.values.tolist() == types.tolist()
+
+
+def test_epochs_without_ids_keep_their_positions_as_ids_when_some_are_dropped():
+    bare = xr.DataArray(np.zeros((4, 2)), {"time": [0, 1]}, ["epoch", "time"])
+    rest = bare.erp.mark_bad_epochs([1]).erp.drop_bad_epochs()
+    assert rest.epoch.values.tolist() == [0, 2, 3]
+
+
+def test_an_event_between_two_samples_keeps_its_sample_when_runs_are_joined():
+    onsets = np.arange(1, 200, 2) / 1000
+    run = erpxr.from_array(np.arange(1001), 500).erp.set_events({"onset": onsets})
+    joined = erpxr.concat([run] * 3)
+    expected = np.tile(run.erp.epoch(0, 0.01), (3, 1, 1))
+    np.testing.assert_array_equal(joined.erp.epoch(0, 0.01), expected)
+    np.testing.assert_allclose(joined.erp.events.onset[-100:], onsets + 4.004, rtol=0, atol=1e-7)
+
+
+def test_concat_keeps_lazy_coordinates_lazy_and_those_with_more_dimensions(raw):
+    def scored(epochs):
+        bare = epochs.variable
+        return epochs.assign_coords(top=bare.max(["channel", "time"]), spread=bare.std("time"))
+
+    with no_compute():
+        joined = erpxr.concat([scored(marked(as_source(raw, 400))), scored(marked(raw))])
+    np.testing.assert_allclose(joined.top, joined.values.max((1, 2)))
+    np.testing.assert_allclose(joined.spread, joined.values.std(2))
+
+
+def test_an_empty_time_axis_is_not_matched(raw):
+    erps = marked(raw).erp.average()
+    with pytest.raises(ValueError, match="differ along 'time'"):
+        erpxr.grand_average([erps, erps.isel(time=[])])

@@ -35,10 +35,10 @@ def per_epoch(da: xr.DataArray, name: str) -> np.ndarray:
         raise ValueError(f"no per-epoch coordinate named {name!r}. {suggest([name], known)}")
     variable = coordinate(da, name)
     if variable.dims not in (("epoch",), ()):
+        stacked = " If subjects differ in it, average before stacking them, or use erpxr.concat."
         raise ValueError(
             f"{name!r} must have one value per epoch, but its dimensions are "
-            f"{listing(variable.dims)}. Epochs with labels of their own cannot share a dimension: "
-            "average before stacking them, or pool them with erpxr.concat."
+            f"{listing(variable.dims)}.{stacked * ('epoch' in variable.dims)}"
         )
     return np.broadcast_to(variable.values, da.sizes["epoch"])
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from erpxr.model import history
@@ -45,6 +46,9 @@ def coordinate(da: xr.DataArray | xr.Dataset, name: Hashable) -> xr.Variable:
     needs no scheduler and no sample.
     """
     variable = da.coords.variables[name]
+    if _is_pandas_text(variable):
+        text = pd.Series(variable.data).to_numpy(object, na_value=np.nan)
+        return xr.Variable(variable.dims, text, variable.attrs)
     if variable.chunks is None or "time" in variable.dims:
         return variable
     graph = variable.data.dask
@@ -56,6 +60,11 @@ def coordinate(da: xr.DataArray | xr.Dataset, name: Hashable) -> xr.Variable:
     if all(getattr(block, "ndim", 2) <= 1 for block in blocks):
         return variable.compute(scheduler="synchronous")
     return variable
+
+
+def _is_pandas_text(variable: xr.Variable) -> bool:
+    """Tell whether labels are a DataFrame's text column, which xarray cannot index or save."""
+    return isinstance(variable.dtype, pd.StringDtype) and not isinstance(variable, xr.IndexVariable)
 
 
 def relabel(
@@ -95,8 +104,8 @@ def relabel(
     kept = kept.drop_vars(
         [n for n, v in kept.variables.items() if gone & {n, *v.dims} or n in (coords or {})]
     )
-    lazy = [name for name, variable in kept.variables.items() if variable.chunks is not None]
-    kept = kept.assign_coords({name: coordinate(kept, name) for name in lazy})
+    wrapped = [n for n, v in kept.variables.items() if v.chunks is not None or _is_pandas_text(v)]
+    kept = kept.assign_coords({name: coordinate(kept, name) for name in wrapped})
     if time:
         kept = kept.assign_coords(time.coords())
     kept = kept.assign_coords(coords or {})

@@ -65,7 +65,7 @@ def _reordered(array: xr.DataArray, first: xr.DataArray, dim: str, pair: str) ->
     ours, theirs = first.get_index(dim), array.get_index(dim)
     if ours.equals(theirs):
         return array
-    if dim in ("time", "frequency"):
+    if dim in ("time", "frequency") and len(ours) and len(theirs):
         step = abs(ours[-1] - ours[0]) / max(len(ours) - 1, 1)
         if len(ours) == len(theirs) and np.allclose(ours, theirs, 0, TOLERANCE * step):
             return array

@@ -18,6 +18,10 @@ from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
 
 __all__ = ["concat"]
 
+_NUDGE = 1e-5
+"""Samples: enough to break a tie, and too little to show in an onset."""
+_MARKS = ("bad_epoch", "bad_reason")
+
 
 def concat(arrays: Arrays) -> xr.DataArray:
     """Join recordings end to end, or pool epochs, lazily. Channels are matched by name.
@@ -87,7 +91,10 @@ def _join_recordings(
                 f"{joined.sfreq:.12g} Hz. Bring them to one rate with .erp.resample()."
             )
         events = events_within(events_of(piece), axis)
+        places = axis.nearest(events["onset"]) + position
         events["onset"] += joined.seconds(position) - axis.start
+        # An event halfway between two samples stays with the one it had in its own run.
+        events["onset"] += (places - joined.nearest(events["onset"])) * _NUDGE / joined.sfreq
         if position:
             join = event_table({"onset": [joined.seconds(position)], "label": BOUNDARY})
             parts.append(join.assign(**run))
@@ -101,6 +108,7 @@ def _join_epochs(
     pieces: Sequence[xr.DataArray], common: xr.DataArray, runs: Sequence[dict[str, Any]], line: str
 ) -> xr.DataArray:
     rows, logs, events, offset = [], [], [], 0
+    apart = _not_for_a_table(pieces)
     for piece, run in zip(pieces, runs, strict=True):
         ids, log, own = piece.get_index("epoch"), stored_log(piece), events_of(piece)
         if ids.dtype.kind not in "iu" or not ids.is_unique or (ids < 0).any():
@@ -108,7 +116,7 @@ def _join_epochs(
         columns = {
             name: coordinate(piece, name).values
             for name, variable in piece.coords.variables.items()
-            if variable.dims == ("epoch",) and name not in ("bad_epoch", "bad_reason")
+            if variable.dims == ("epoch",) and name not in (*_MARKS, *apart)
         }
         rows.append(_labelled(pd.DataFrame(columns | {"epoch": ids + offset}), run))
         log = log.assign(epoch=log["epoch"] + offset) if len(log) else log
@@ -118,6 +126,10 @@ def _join_epochs(
     coords: dict[Any, Any] = {
         name: ("epoch", tables.as_coordinate(column)) for name, column in stack_rows(rows).items()
     }
+    for name in apart:
+        coords[name] = _along_epochs(
+            [coordinate(piece, name).to_base_variable() for piece in pieces]
+        )
     if any("bad_epoch" in piece.coords for piece in pieces):
         coords["bad_epoch"] = _along_epochs([~usable(piece) for piece in pieces])
         coords["bad_reason"] = _along_epochs([marks.reasons_of(piece) for piece in pieces])
@@ -131,6 +143,21 @@ def _join_epochs(
         replaced=["epoch"],
         attrs={name: tables.to_json(table) for name, table in attrs.items()},
     )
+
+
+def _not_for_a_table(pieces: Sequence[xr.DataArray]) -> list[Any]:
+    """List the per-epoch coordinates that all have, and that are lazy or have more dimensions."""
+    shared = [
+        name
+        for name in pieces[0].coords
+        if name not in _MARKS
+        and all(name in p.coords and "epoch" in p.coords.variables[name].dims for p in pieces)
+    ]
+    return [
+        name
+        for name in shared
+        if any(v.chunks or v.ndim > 1 for v in (coordinate(piece, name) for piece in pieces))
+    ]
 
 
 def _along_epochs(variables: Sequence[xr.Variable]) -> xr.Variable:

@@ -154,7 +154,9 @@ def drop_bad_epochs(da: xr.DataArray) -> xr.DataArray:
         "bad_reason": reasons[kept],
     }
     attrs = {"drop_log": tables.to_json(_log(da, reasons))}
-    return relabel(da.isel(epoch=kept), None, step("drop_bad_epochs"), coords=coords, attrs=attrs)
+    ids = {} if "epoch" in da.coords else {"epoch": np.arange(da.sizes["epoch"])}
+    rest = relabel(da, None, None, coords=ids).isel(epoch=kept)
+    return relabel(rest, None, step("drop_bad_epochs"), coords=coords, attrs=attrs)
 
 
 def drop_log(da: xr.DataArray) -> pd.DataFrame:
