@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -13,7 +14,6 @@ import erpxr
 from erpxr.cli import cluster, reading
 from erpxr.cli.outputs import distinct_names, require_free
 from erpxr.cli.terminal import Attempt, complain, say
-from erpxr.engine.together import computed_together
 from erpxr.io.spreadsheet import write_table
 from erpxr.model import tables
 from erpxr.model.checks import warn
@@ -72,7 +72,7 @@ def computed(
 ) -> tuple[xr.DataArray, xr.Dataset]:
     """Compute in one pass. The averages' drop log then holds the marked epochs too."""
     marks = relabel(epochs, xr.Variable("epoch", np.zeros(epochs.sizes["epoch"])), None)
-    averages, scores, marks = computed_together(averages, scores, marks)
+    averages, scores, marks = dask.compute(averages, scores, marks)
     return averages.assign_attrs(drop_log=tables.to_json(marks.erp.drop_log())), scores
 
 
