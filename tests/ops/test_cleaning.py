@@ -179,3 +179,11 @@ def test_a_bad_span_takes_no_part_in_the_regression(form):
     fz, eog = np.delete(values, np.s_[400:450], 1)
     expected = values[0] - np.polyfit(eog, fz, 1)[0] * (values[1] - eog.mean())
     np.testing.assert_allclose(form(raw).erp.regress_out().sel(channel="Fz"), expected)
+
+
+def test_a_gap_in_the_eog_spoils_only_the_channels_that_are_corrected():
+    values = noise(3, 100)
+    values[2, 40] = np.nan
+    result = erpxr.from_array(values, 100, channels=["Fz", "ECG", "VEOG"]).erp.regress_out()
+    assert np.argwhere(np.isnan(result.values)).tolist() == [[0, 40], [2, 40]]
+    np.testing.assert_array_equal(result[1:], values[1:])

@@ -28,7 +28,7 @@ def mix_fitted(
     `weights` is `(channel, term)`, and any other dimension of the variable but `time`. It has a
     term for each channel that any depends on, and a last one that is a constant.
     """
-    inputs = depends.any(0)
+    inputs = np.count_nonzero(depends, axis=0) > 0
     kernel, moved = _Fitted(inputs, depends[:, inputs], add), variable.transpose(..., "time")
     return blockwise(kernel, moved, weights, core=["channel", "term"], out={"channel": len(inputs)})
 

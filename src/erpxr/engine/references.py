@@ -76,7 +76,7 @@ def by_component(
 
     Covariances are pooled `over` some dimensions, which include `time`, so the array is read twice.
     """
-    inputs = weights.any(0)
+    inputs = np.count_nonzero(weights, axis=0) > 0
     moved = chunks.whole(variable.transpose(..., "time"), ["channel"])
     maps = reduce(
         _Components(tuple(_groups(weights)), inputs, len(over), -1 if subtract else 1),
