@@ -42,6 +42,7 @@ def test_a_window_between_samples_takes_those_inside():
     [
         ((-200, 0), r"-200 to 0 s lies outside the data \(-0.2 to 0.8 s\).*did you mean -0.2\?"),
         ((0, 5000), "within the data"),
+        ((None, 2), "within the data"),
         ((0.5, 0.1), "ends before it starts"),
         ((0.101, 0.102), "holds no sample"),
         ((np.nan, 0), "tmin must be finite"),

@@ -22,6 +22,8 @@ def test_pick_takes_names_and_types_in_the_order_given():
 def test_a_wrong_name_gets_close_matches():
     with pytest.raises(ValueError, match="no channel named 'PZ', 'Cz '. Close matches: 'Pz', 'Cz'"):
         RAW.erp.pick(["PZ", "Cz "])
+    with pytest.raises(TypeError, match=r"da.channel\[mask\]"):
+        RAW.erp.pick(RAW.ch_type == "eeg")
     with pytest.raises(ValueError, match="no channel is of type 'emg'"):
         RAW.erp.pick("emg")
     with pytest.raises(ValueError, match="must be one of 'eeg'"):
@@ -67,3 +69,9 @@ def test_from_array_explains_labels_that_do_not_fit(shape, options, message):
 def test_integers_become_float64_and_float32_stays():
     assert erpxr.from_array(np.zeros(5, np.int16), 100).dtype == np.float64
     assert erpxr.from_array(np.zeros(5, np.float32), 100).dtype == np.float32
+
+
+def test_a_latency_is_in_seconds_whatever_the_units_of_the_channels():
+    latency = RAW.erp.peak(1, 2).latency
+    assert set(latency.erp.to_dataframe().unit) == {"s"}
+    np.testing.assert_allclose(latency.erp.to_unit("ms", channels="Cz")[0], 1000 * latency[0])

@@ -11,6 +11,7 @@ import xarray as xr
 
 from erpxr.model.channels import channels_of, repeated
 from erpxr.model.checks import check_choice, listing, require_dims
+from erpxr.model.labels import with_own_unit
 from erpxr.model.memory import require_memory
 from erpxr.model.mne_info import positions_of
 
@@ -70,6 +71,7 @@ def ordered(da: xr.DataArray, layout: str) -> tuple[xr.DataArray, bool]:
     """Label and order the dimensions as a table's rows run; tell whether the table is wide."""
     check_choice("layout", layout, ("auto", "long", "wide"))
     wide = layout == "wide" or (layout == "auto" and "time" in da.dims)
+    da = with_own_unit(da)
     indexes = {dim: getattr(da.xindexes.get(dim), "index", None) for dim in da.dims}
     stacked = [dim for dim, index in indexes.items() if isinstance(index, pd.MultiIndex)]
     da = da.reset_index(stacked) if stacked else da

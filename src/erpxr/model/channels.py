@@ -11,7 +11,7 @@ import xarray as xr
 
 from erpxr.model import units
 from erpxr.model.checks import as_list, check_choice, listing, suggest
-from erpxr.model.labels import coordinate
+from erpxr.model.labels import coordinate, with_own_unit
 
 Selection = str | Iterable[str] | None
 """Channel names or types, one or several; None for the operation's default."""
@@ -84,13 +84,18 @@ class Channels:
 
     def positions(self, selection: str | Iterable[str]) -> list[int]:
         """Find names or types, in the order given. A name wins over a type spelled alike."""
+        wanted = as_list(selection)
+        if any(isinstance(key, bool) for key in wanted):
+            raise TypeError(
+                "channels are chosen by name or type, not by True and False. For a mask, give "
+                "da.channel[mask]."
+            )
         rows: dict[Any, list[int]] = {}
         for column in (self.types, self.names):
             found: dict[Any, list[int]] = {}
             for row, key in enumerate(column.tolist()):
                 found.setdefault(key, []).append(row)
             rows |= found
-        wanted = as_list(selection)
         # A list of types may name some that this recording lacks.
         missing = [key for key in wanted if key not in rows and key not in TYPES]
         if missing:
@@ -129,6 +134,7 @@ class Channels:
 
 def channels_of(da: xr.DataArray) -> Channels:
     """Read an array's channel labels."""
+    da = with_own_unit(da)
     dims = ("channel",) if "channel" in da.dims else ()
     size = da.sizes.get("channel", 1)
 

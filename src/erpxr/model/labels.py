@@ -67,6 +67,15 @@ def _is_pandas_text(variable: xr.Variable) -> bool:
     return isinstance(variable.dtype, pd.StringDtype) and not isinstance(variable, xr.IndexVariable)
 
 
+def with_own_unit(da: xr.DataArray) -> xr.DataArray:
+    """Correct the `unit` that a latency or phase has from the amplitude beside it in a Dataset."""
+    own = da.attrs.get("units")
+    if own not in ("s", "rad") or "unit" not in da.coords:
+        return da
+    shared = da.coords.variables["unit"]
+    return da.assign_coords(unit=xr.Variable(shared.dims, np.full(shared.shape, own)))
+
+
 def relabel(
     da: xr.DataArray,
     values: xr.Variable | None,
@@ -100,7 +109,7 @@ def relabel(
     dims = [next(order) if dim in da.dims else dim for dim in values.dims]
 
     gone = {*replaced, *(["time"] if time else []), *(set(da.dims) - set(dims))}
-    kept = da.coords.to_dataset()
+    kept = with_own_unit(da).coords.to_dataset()
     kept = kept.drop_vars(
         [n for n, v in kept.variables.items() if gone & {n, *v.dims} or n in (coords or {})]
     )

@@ -84,7 +84,9 @@ class TimeAxis:
         if not self._holds(low, high):
             given = [t for t in (tmin, tmax) if t]
             hint = "Choose times within the data, or None for an edge."
-            if given and self._holds(*(t / 1000 for t in given)):
+            # In a recording, a time a little past the end is no slip of the unit.
+            far = max(map(abs, given), default=0) > 10 * max(-self.start, self.end)
+            if far and self._holds(*(t / 1000 for t in given)):
                 meant = " to ".join(f"{t / 1000:g}" for t in given)
                 hint = f"Times are in seconds, not milliseconds: did you mean {meant}?"
             raise ValueError(

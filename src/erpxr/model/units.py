@@ -8,7 +8,7 @@ MICROVOLT = "uV"
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3}
 _PREFIX_WORDS = {"nano": "n", "micro": "u", "milli": "m", "": ""}
-_PREFIXED = re.compile(r"([fpnumk]?)(V|T|T/m|T/cm|S|A|Pa)")
+_PREFIXED = re.compile(r"([fpnumk]?)(V|T|T/m|T/cm|S|A|Pa|s)")
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S.*?)?\s*")
 
 
