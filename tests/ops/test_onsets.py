@@ -99,9 +99,25 @@ def test_gaps_and_boundaries_make_no_onset():
 @pytest.mark.parametrize("sfreq", [250, 1000])
 @pytest.mark.parametrize("scale", [1, 0, np.nan])
 def test_a_channel_without_bursts_gives_no_events(sfreq, scale):
-    events = (planted(300, sfreq, active_share=0) * scale).erp.find_onsets()
+    with pytest.warns(UserWarning, match="no burst is found in 'left', 'right'"):
+        events = (planted(300, sfreq, active_share=0) * scale).erp.find_onsets()
     assert events.empty
     assert list(events) == ["onset", "duration", "label", "code"]
+
+
+def test_an_artifact_that_hides_the_bursts_is_pointed_out():
+    da = shaped((3, 1, 10), (7, 1, 10), (11, 1, 10), (20, 0.5, 1000))
+    with pytest.warns(UserWarning, match="most of the activity of 'EMG'.*factor=3"):
+        da.erp.find_onsets()
+    np.testing.assert_allclose(da.erp.find_onsets(factor=3).onset, [3, 7, 11, 20], atol=0.01)
+
+
+def test_an_envelope_and_milliseconds_are_pointed_out():
+    da = shaped((3, 1, 10), (7, 1, 10))
+    with pytest.warns(UserWarning, match="low-passed at 5 Hz"):
+        abs(da).erp.filter(lowpass=5).erp.find_onsets()
+    with pytest.warns(UserWarning, match="min_gap is 100 s"):
+        da.erp.find_onsets(min_gap=100)
 
 
 def test_bursts_in_silence():

@@ -10,10 +10,11 @@ import xarray as xr
 
 from erpxr.engine.stream import stream
 from erpxr.model.channels import Selection, channels_of
-from erpxr.model.checks import check_number, listing, require_recording
+from erpxr.model.checks import check_number, listing, require_recording, warn
 from erpxr.model.epochs import stack_rows
 from erpxr.model.event_table import breaks_of, event_table
 from erpxr.model.labels import samples
+from erpxr.model.passband import known_edge
 from erpxr.model.time import TimeAxis, time_axis
 
 __all__ = ["find_onsets"]
@@ -28,6 +29,10 @@ _OVER_REST = 2.0
 _SHARE_OF_STRONG = 0.07
 """Activity below this share of the strong bursts is muscle tone, however quiet the rest."""
 _EDGE_OVER_REST = 1.6
+_SURELY_ACTIVE = 5
+"""Times the resting level."""
+_LOWEST_LOWPASS = 20
+_SUSPECT_SECONDS = 10
 _WINDOW = 2**16
 _DROPPED_BITS = 14
 """Levels are counted by the leading bits of their float32, in bins at most 0.2 % wide."""
@@ -90,6 +95,11 @@ def find_onsets(
         )
     if da.dtype.kind == "c":
         raise TypeError("find_onsets needs raw EMG, not complex numbers.")
+    if (lowpass := known_edge(da, "lowpass")) and lowpass < _LOWEST_LOWPASS:
+        warn(
+            f"find_onsets needs raw EMG, but these data are low-passed at {lowpass:g} Hz, so the "
+            "onsets will be wrong. Find them before filtering or taking an envelope."
+        )
     axis, labels = time_axis(da), channels_of(da)
     rows = np.flatnonzero(labels.mask("emg" if channels is None and labels.dims else channels))
     if not len(rows):
@@ -105,6 +115,14 @@ def find_onsets(
         for count, row in zip(counts, window, strict=True):
             count += _histogram(scan.levels(scan.rectified(row))[scan.own])
     limits = [_limits(count, quantile, factor) for count in counts]
+    if quantile is None and factor is None:
+        hidden = [_hides_bursts(count, *own) for count, own in zip(counts, limits, strict=True)]
+        if any(hidden):
+            warn(
+                f"most of the activity of {listing(labels.names[rows][hidden])} is left out, since "
+                "a little is far stronger. If that is an artifact, set the threshold by the "
+                "resting level alone, as with factor=3."
+            )
 
     edges: list[list[tuple[int, bool]]] = [[] for _ in rows]
     for first, window in scan.windows(values, breaks):
@@ -116,12 +134,19 @@ def find_onsets(
         starts, stops = _bursts(found, breaks, gap, shortest)
         times = {"onset": axis.seconds(starts), "duration": (stops - starts) / axis.sfreq}
         tables.append(pd.DataFrame(times).assign(label=str(name), code=np.nan))
+    if any(silent := [table.empty for table in tables]):
+        warn(
+            f"no burst is found in {listing(labels.names[rows][silent])}. If a plot shows some, "
+            "remove mains hum first with .erp.notch(), or lower the threshold with factor=."
+        )
     return event_table(stack_rows(tables)).reset_index(drop=True)
 
 
 def _samples(name: str, seconds: float, axis: TimeAxis) -> float:
     if (number := check_number(name, seconds)) < 0:
         raise ValueError(f"{name} must be 0 or more seconds, not {number:g}.")
+    if number >= _SUSPECT_SECONDS:
+        warn(f"{name} is {number:g} s, which is unusually long. It is not in milliseconds.")
     return number * axis.sfreq
 
 
@@ -239,13 +264,25 @@ def _histogram(levels: np.ndarray) -> np.ndarray:
     return np.bincount(known.astype(np.float32).view(np.int32) >> _DROPPED_BITS, minlength=_BINS)
 
 
+def _tops(bins: np.ndarray) -> np.ndarray:
+    """Give the highest level in some bins of a histogram."""
+    return (((bins + 1) << _DROPPED_BITS) - 1).astype(np.int32).view(np.float32).astype(np.float64)
+
+
+def _hides_bursts(counts: np.ndarray, rest: float, threshold: float) -> bool:
+    """Tell whether the muscle is surely active for longer below the threshold than above it."""
+    bins = np.flatnonzero(counts)
+    tops, counts = _tops(bins), counts[bins]
+    below = (tops > _SURELY_ACTIVE * rest) & (tops <= threshold)
+    return rest > 0 and counts[below].sum() > counts[tops > threshold].sum()
+
+
 def _limits(
     counts: np.ndarray, quantile: float | None, factor: float | None
 ) -> tuple[float, float]:
     """Give the resting level and the threshold, from a histogram of the levels."""
     bins = np.flatnonzero(counts)
-    tops = (((bins + 1) << _DROPPED_BITS) - 1).astype(np.int32).view(np.float32).astype(np.float64)
-    counts, live = counts[bins], bins > 0
+    tops, counts, live = _tops(bins), counts[bins], bins > 0
     if not live.any():
         return 0.0, np.inf
 
