@@ -94,3 +94,13 @@ def test_one_device_s_band_is_not_claimed_for_all():
 def test_what_cannot_be_aligned_is_refused(name, start, message):
     with pytest.raises(ValueError, match=message):
         erpxr.align(device("Cz", 512), device(name, 1000), start=start)
+
+
+def test_slips_in_the_call_are_explained():
+    eeg = erpxr.from_array(np.zeros(1000), 100, channels=["Cz"])
+    emg = erpxr.from_array(np.zeros(1000), 100, channels=["EMG"])
+    for arguments in [([eeg, emg],), (eeg, emg, 500)]:
+        with pytest.raises(TypeError, match="one by one and its options by name"):
+            erpxr.align(*arguments)
+    with pytest.raises(ValueError, match="'subject', 'channel', 'time' against 'channel', 'time'"):
+        erpxr.align(eeg.expand_dims("subject"), emg)

@@ -94,3 +94,15 @@ def test_a_recording_that_cannot_fit_is_refused_unread(monkeypatch):
 def test_what_prep_cannot_do_is_refused_unread(call, message):
     with no_compute(), pytest.raises(ValueError, match=message):
         call(erpxr.simulate(20))
+
+
+def test_room_is_needed_for_the_29_copies_that_ransac_takes(monkeypatch):
+    raw = erpxr.simulate(60).erp.pick("eeg")
+    monkeypatch.setattr(memory, "available_memory", lambda: 29 * 8 * raw.size)
+    with no_compute(), pytest.raises(MemoryError):
+        raw.erp.prep(50)
+
+
+def test_complex_samples_are_refused():
+    with pytest.raises(TypeError, match="prep needs real samples"):
+        erpxr.simulate(12).erp.hilbert().erp.prep(50)

@@ -57,6 +57,11 @@ def align(
     """
     arrays = [reference, *others]
     for array in arrays:
+        if not isinstance(array, xr.DataArray):
+            raise TypeError(
+                "align takes recordings one by one and its options by name, as in "
+                f"align(eeg, emg, sfreq=500), but got a value of type {type(array).__name__}."
+            )
         require_recording(array, "align")
     if not others:
         raise ValueError("align needs at least two recordings, as in align(eeg, emg).")

@@ -23,15 +23,15 @@ from erpxr.model.checks import (
 )
 from erpxr.model.event_table import breaks_of
 from erpxr.model.history import step
-from erpxr.model.labels import coordinate, relabel, samples
+from erpxr.model.labels import coordinate, real_samples, relabel
 from erpxr.model.memory import require_memory
 from erpxr.model.mne_info import positions_of
 from erpxr.model.time import TimeAxis, time_axis
 
 __all__ = ["prep"]
 
-_COPIES = 25
-"""pyprep's peak memory, in float64 copies of the EEG."""
+_COPIES = 30
+"""pyprep's peak memory, in float64 copies of the EEG: 29 with RANSAC."""
 _SHORTEST = 10
 _FEWEST, _FEWEST_FOR_RANSAC = 4, 16
 
@@ -42,7 +42,7 @@ def prep(
     """Run PREP on the EEG: remove mains, find noisy channels, interpolate them and re-reference.
 
     This computes, and gives a recording in memory. pyprep (the extra `prep`) does the work, and
-    needs about 25 times the size of the EEG as float64; a MemoryError says beforehand if that is
+    needs about 30 times the size of the EEG as float64; a MemoryError says beforehand if that is
     not free. The `eeg` channels need positions, and all others pass through unchanged.
 
     Three coordinates tell which channels were `noisy` before referencing, which were
@@ -77,7 +77,7 @@ def prep(
     places, to_volts = positions_of(da)[eeg], _to_volts(labels[eeg])
     _check_enough(labels[eeg], places, axis, ransac)
     import_extra("pyprep", "prep", "prep")
-    source = samples(da).transpose("channel", "time")
+    source = real_samples(da, "prep").transpose("channel", "time")
     require_memory(
         _COPIES * 8 * int(eeg.sum()) * axis.size + source.nbytes,
         "prep, for which pyprep holds the whole recording several times over,",

@@ -55,6 +55,12 @@ def add_channels(da: xr.DataArray, other: xr.DataArray | Iterable[xr.DataArray])
             ".erp.pick() first."
         )
     _check_units(arrays)
+    if len({frozenset(array.dims) - {"channel"} for array in arrays}) > 1:
+        raise ValueError(
+            "the arrays have different dimensions: "
+            f"{' against '.join(listing(array.dims) for array in arrays)}. Select from the extra "
+            "ones first."
+        )
     bare = {i: _without_channels(array, per_channel) for i, array in enumerate(arrays)}
     pieces = matched(bare, free=["row"])
     _check_conditions(pieces)
