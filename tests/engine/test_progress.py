@@ -1,7 +1,9 @@
 import io
 import os
+import re
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import dask
@@ -18,8 +20,8 @@ import erpxr, erpxr.engine.progress
 erpxr.engine.progress.DELAY = 0
 erpxr.simulate(20, channels=2).chunk(time=500).compute()
 """
-FIRST_FRAME = "? left"
-"""A bar starts without an estimate."""
+WIPED = re.compile(r" left *\r +\r")
+"""A bar ends by being overwritten with spaces."""
 
 
 def run(**streams):
@@ -60,7 +62,7 @@ def bars(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(sys, "stderr", Terminal())
             work()
-            return sys.stderr.getvalue().count(FIRST_FRAME)
+            return len(WIPED.findall(sys.stderr.getvalue()))
 
     return count
 
@@ -118,4 +120,12 @@ def test_a_notebook_gets_a_bar(raw, monkeypatch):
     monkeypatch.setattr(progress, "DELAY", 0)
     monkeypatch.setattr(sys, "stdout", cell)
     raw.compute()
-    assert cell.getvalue().count(FIRST_FRAME) == 1
+    assert len(WIPED.findall(cell.getvalue())) == 1
+
+
+def test_the_first_frame_has_an_estimate(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(progress.Progress, "_elapsed", lambda self: 20.0)
+    with closing(progress.Progress(4)) as work:
+        work.advance()
+        assert sys.stderr.getvalue().endswith("01:00 left")

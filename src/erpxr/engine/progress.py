@@ -17,7 +17,7 @@ from dask.task_spec import Task
 DELAY = 1.5
 """Seconds of work before a bar appears."""
 
-_FORMAT = "erpxr {percentage:3.0f}%|{bar}| {remaining} left"
+_FORMAT = "erpxr {percentage:3.0f}%|{bar}| {desc} left"
 _turn = threading.Lock()
 _callbacks = Callback.active  # dask hides this set for as long as a computation runs
 
@@ -28,7 +28,7 @@ class Progress:
     def __init__(self, total: int, worth_showing: Callable[[], bool] = lambda: True) -> None:
         self._total, self._done = total, 0
         self._worth_showing = worth_showing
-        self._due = time.monotonic() + DELAY
+        self._start = time.monotonic()
         self._bar: Any = None
         self._screen = _screen()
         if self._screen and not _turn.acquire(blocking=False):
@@ -38,8 +38,9 @@ class Progress:
         """Count finished steps."""
         self._done += steps
         if self._bar is not None:
+            self._bar.set_description_str(self._left(), refresh=False)
             self._bar.update(steps)
-        elif self._screen and self._done < self._total and time.monotonic() >= self._due:
+        elif self._screen and self._done < self._total and self._elapsed() >= DELAY:
             if not self._worth_showing():
                 self.close()
                 return
@@ -52,8 +53,18 @@ class Progress:
                 bar_format=_FORMAT,
                 leave=False,
                 dynamic_ncols=True,
-                smoothing=0,
+                desc=self._left(),
             )
+
+    def _elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    def _left(self) -> str:
+        """Estimate the time left. tqdm's own estimate knows nothing of the work before the bar."""
+        from tqdm import tqdm
+
+        share = max(self._total - self._done, 0) / max(self._done, 1)
+        return tqdm.format_interval(self._elapsed() * share)
 
     def close(self) -> None:
         """Wipe the bar, and let other work show one."""
