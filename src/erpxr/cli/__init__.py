@@ -28,6 +28,8 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-\.?\d")  # argparse's own misses -2e-1
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE"):  # an option that takes a list may have taken them
+            message += ". Give the files before the options"
         complain(f"error: {message}. See {self.prog} --help.")
         self.exit(2)
 

@@ -1,15 +1,18 @@
 """The steps from a recording to marked epochs, as flags. None is taken unless it is asked for."""
 
 import argparse
+import re
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from erpxr.model.channels import channels_of
 from erpxr.model.checks import is_recording
 from erpxr.model.conditions import with_conditions
+from erpxr.model.units import MICROVOLT, is_voltage
 
-Conditions = dict[str, list[int | str]]
+_Conditions = dict[str, list[int | str]]
 
 
 def add_arguments(parser: argparse.ArgumentParser, **window: Any) -> None:
@@ -50,6 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser, **window: Any) -> None:
 def _condition(word: str) -> tuple[str, list[int | str]]:
     name, named, events = word.partition("=")
     markers = events.split(",") if named else [word]
+    if re.fullmatch(r"\d+(,\d+)+", word):
+        markers = word.split(",")
     if not (name and all(markers)):
         raise argparse.ArgumentTypeError(f"give NAME=EVENTS, such as target=2,3, not {word!r}")
     return name, [int(own) if own.strip().removeprefix("-").isdecimal() else own for own in markers]
@@ -70,15 +75,19 @@ def epochs_of(
     include_tmax: bool = True,
 ) -> xr.DataArray:
     """Filter, re-reference and cut a recording. Epochs from a file are chosen and cropped."""
+    if "time" not in da.dims or not (is_recording(da) or "epoch" in da.dims):
+        raise ValueError(
+            "it holds averages, a spectrum or scores. Give the recording or its epochs."
+        )
     if arguments.highpass is not None or arguments.lowpass is not None:
         da = da.erp.filter(arguments.highpass, arguments.lowpass)
     if to := arguments.rereference:
         da = da.erp.rereference(to[0] if len(to) == 1 else to)
-    conditions: Conditions = {}
+    conditions: _Conditions = {}
     for name, markers in arguments.conditions or []:
         conditions.setdefault(name, []).extend(markers)
     if "epoch" not in da.dims:
-        if is_recording(da) and da.erp.events.empty:
+        if da.erp.events.empty:
             raise ValueError(
                 "it has no events. Name their channel with --trigger, or put a table of them "
                 "beside it, as NAME_events.tsv."
@@ -93,7 +102,7 @@ def epochs_of(
     return da.erp.crop(*window, include_tmax=include_tmax) if arguments.window else da
 
 
-def _chosen(epochs: xr.DataArray, conditions: Conditions, on_missing: str) -> xr.DataArray:
+def _chosen(epochs: xr.DataArray, conditions: _Conditions, on_missing: str) -> xr.DataArray:
     labels = pd.Series(epochs["condition"].values).astype(str)
     codes = epochs["code"].values if "code" in epochs.coords else labels
     events = pd.DataFrame({"label": labels, "code": pd.to_numeric(codes, errors="coerce")})
@@ -106,4 +115,11 @@ def _chosen(epochs: xr.DataArray, conditions: Conditions, on_missing: str) -> xr
 def marked(epochs: xr.DataArray, arguments: argparse.Namespace) -> xr.DataArray:
     """Mark the epochs that break the limit, if there is one."""
     limit = arguments.peak_to_peak
-    return epochs if limit is None else epochs.erp.mark_artifacts(peak_to_peak=limit)
+    if limit is None:
+        return epochs
+    # The library takes a bare number in the channels' unit, which a saved array may have changed.
+    labels = channels_of(epochs)
+    own = set(labels.units[labels.mask(None, brain=True)].tolist()) - {MICROVOLT}
+    if isinstance(limit, float) and any(map(is_voltage, own)):
+        limit = f"{limit} {MICROVOLT}"
+    return epochs.erp.mark_artifacts(peak_to_peak=limit)

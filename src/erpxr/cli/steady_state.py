@@ -3,10 +3,12 @@
 import argparse
 from functools import partial
 
+import numpy as np
 import xarray as xr
 
 from erpxr.cli import epoching, job
-from erpxr.model.checks import warn
+from erpxr.model.checks import listing, warn
+from erpxr.model.time import time_axis
 
 HELP = "Test for steady-state responses: a netCDF file, a table of F-tests and a report for each."
 EXAMPLES = """
@@ -19,6 +21,8 @@ _COLUMNS = [
     *("bin_frequency", "n_bins", "power_unit"),
     *("signal_power", "noise_power", "f_ratio", "snr_db", "p_value"),
 ]
+_WHOLE = 0.01
+"""Cycles by which an epoch may miss a whole number."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,6 +88,7 @@ def _analyse(epochs: xr.DataArray, arguments: argparse.Namespace) -> job.Result:
     }
     sweeps = epochs.erp.chain(arguments.chain, None, None, weights=arguments.weights)
     sweeps, scores = job.computed(epochs, sweeps, sweeps.erp.spectrum().erp.f_test(**test))
+    _check_whole_cycles(epochs, arguments)
     for condition, count in sweeps["n_epochs"].to_series().items():
         if 0 < count < arguments.chain:
             warn(
@@ -91,3 +96,15 @@ def _analyse(epochs: xr.DataArray, arguments: argparse.Namespace) -> job.Result:
                 "so its results are empty."
             )
     return job.Result(sweeps, job.tabulated(scores, _COLUMNS), partial(sweeps.erp.report, **test))
+
+
+def _check_whole_cycles(epochs: xr.DataArray, arguments: argparse.Namespace) -> None:
+    """Warn of what `f_test` cannot see: a sweep of whole cycles, made of epochs that are not."""
+    axis, frequencies = time_axis(epochs), np.array(arguments.frequencies)
+    cycles = frequencies * axis.size / axis.sfreq
+    if arguments.chain > 1 and (broken := np.abs(cycles - cycles.round()) > _WHOLE).any():
+        warn(
+            f"an epoch of {axis.size / axis.sfreq:g} s holds no whole number of cycles of "
+            f"{listing(frequencies[broken])} Hz, so a response that is locked to the events "
+            "cancels in the sweep. Choose another --window."
+        )

@@ -46,7 +46,9 @@ def rate_of_stamps(path: Path, clock: Clock | None, declared: list[float]) -> fl
             raise ValueError(f"{doubt} Give the rate as sfreq=.")
         warn(f"{doubt} Seconds are assumed; give sfreq= to settle it.")
     if clock.wall or clock.jitter is not None:
-        why = "come from a computer's clock" if clock.wall else "are too uneven or too few"
+        why = (
+            "come from a computer's clock, too rough" if clock.wall else "are too uneven or too few"
+        )
         raise ValueError(
             f"{path} states no sampling rate, and its time stamps {why} to give it exactly. They "
             f"suggest about {clock.rate:.5g} Hz. Give the amplifier's rate, as in "
