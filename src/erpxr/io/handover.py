@@ -10,7 +10,7 @@ from erpxr.model.checks import is_recording, listing, require_dims
 from erpxr.model.event_table import events_of, events_within, is_boundary
 from erpxr.model.labels import samples
 from erpxr.model.memory import require_memory
-from erpxr.model.mne_info import start_time_of
+from erpxr.model.start_time import start_time_of
 from erpxr.model.time import TimeAxis, time_axis
 from erpxr.ops.rejection import drop_bad_epochs
 

@@ -13,7 +13,7 @@ from erpxr.model.channels import channels_of, repeated
 from erpxr.model.checks import check_choice, listing, require_dims
 from erpxr.model.labels import with_own_unit
 from erpxr.model.memory import require_memory
-from erpxr.model.mne_info import positions_of
+from erpxr.model.positions import positions_of
 
 __all__ = ["to_dataframe"]
 

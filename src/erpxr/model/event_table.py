@@ -15,6 +15,10 @@ from erpxr.model.time import TimeAxis
 
 COLUMNS = ["onset", "duration", "label", "code"]
 BOUNDARY = "boundary"
+CHANNEL_NAMES = "ch_names"
+"""The column of events that are about some channels only."""
+LOST = "BAD_ACQ_SKIP"
+"""The label for samples that were not recorded."""
 
 EventsLike: TypeAlias = pd.DataFrame | Mapping[str, Any]
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 _LONGEST_VALUE = 200
 
@@ -33,3 +34,8 @@ def _brief(value: Any) -> str:
     else:
         return repr(value).replace("\n", " ")
     return text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "..."
+
+
+def was_applied(da: xr.DataArray, operation: str) -> bool:
+    """Tell whether the array's history names an operation."""
+    return f"\n{operation}(" in f"\n{da.attrs.get('history', '')}"

@@ -11,7 +11,7 @@ import base64
 import json
 import math
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,11 @@ import xarray as xr
 
 from erpxr.model.channels import TYPES, Channels, channels_of, repeated
 from erpxr.model.checks import import_extra, listing
-from erpxr.model.labels import coordinate
+from erpxr.model.history import was_applied
 from erpxr.model.mne_units import NO_UNIT, si_units, unit_name
 from erpxr.model.passband import known_edge
+from erpxr.model.positions import positions_of
+from erpxr.model.start_time import start_time_of
 from erpxr.model.time import time_axis
 
 ATTR = "mne_info"
@@ -39,7 +41,7 @@ _MEG = ("mag", "grad", "ref_meg")
 # Numbers that the FIF format fixes.
 _DEVICE_FRAME, _HEAD_FRAME = 1, 4
 _EEG_POINT = 3
-_AVERAGE_REFERENCE = 10
+AVERAGE_REFERENCE = 10
 _NO_DATE = (0, 2**31 - 1)
 
 
@@ -115,43 +117,8 @@ def info_of(da: xr.DataArray) -> Any:
     )
     if was_applied(da, "rereference"):
         fields["custom_ref_applied"] = 1
-        fields["projs"] = [p for p in fields["projs"] if p["kind"] != _AVERAGE_REFERENCE]
+        fields["projs"] = [p for p in fields["projs"] if p["kind"] != AVERAGE_REFERENCE]
     return mne.pick_info(mne.Info(fields), range(len(names)), copy=False, verbose="error")
-
-
-def was_applied(da: xr.DataArray, operation: str) -> bool:
-    """Tell whether the array's history names an operation."""
-    return f"\n{operation}(" in f"\n{da.attrs.get('history', '')}"
-
-
-def start_time_of(da: xr.DataArray) -> datetime | None:
-    """Give the clock time at time 0, in UTC. One without a zone is taken to be in UTC."""
-    if not (text := da.attrs.get("start_time")):
-        return None
-    try:
-        start = datetime.fromisoformat(str(text))
-    except ValueError:
-        raise ValueError(
-            f"attrs['start_time'] is {text!r}, not a date and time such as "
-            "'2024-05-17T09:30:00'. Set it with .erp.set_start_time()."
-        ) from None
-    return start.astimezone(UTC) if start.tzinfo else start.replace(tzinfo=UTC)
-
-
-def has_position(da: xr.DataArray) -> np.ndarray:
-    """Tell which channels have a position. Files write an unknown one as NaN or as the origin."""
-    positions = positions_of(da)
-    return np.isfinite(positions).all(1) & positions.any(1)
-
-
-def positions_of(da: xr.DataArray) -> np.ndarray:
-    """Give the array's x, y and z, a row a channel; NaN where unknown."""
-    size = da.sizes.get("channel", 1)
-    if any(name not in da.coords for name in "xyz"):
-        return np.full((size, 3), np.nan)
-    columns = [coordinate(da, name) for name in "xyz"]
-    columns = [c.isel({dim: 0 for dim in c.dims if dim != "channel"}) for c in columns]
-    return np.stack([np.broadcast_to(c.values, size) for c in columns], 1).astype(np.float64)
 
 
 def head_positions(fields: Mapping[str, Any], channels: list[Any]) -> np.ndarray:

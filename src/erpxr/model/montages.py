@@ -12,7 +12,7 @@ import xarray as xr
 
 from erpxr.model.channels import channels_of, repeated
 from erpxr.model.checks import import_extra, listing, suggest
-from erpxr.model.mne_info import positions_of
+from erpxr.model.positions import positions_of
 
 Places = dict[str, np.ndarray]
 

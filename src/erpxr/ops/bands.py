@@ -10,7 +10,7 @@ from erpxr.engine.analytic import GaussianBand, Hilbert
 from erpxr.engine.blockwise import blockwise
 from erpxr.engine.mix import take_channels
 from erpxr.engine.runs import map_runs, whole_length
-from erpxr.filters import _filterbank as filterbank
+from erpxr.model import filterbank
 from erpxr.model.channels import Selection, channels_of, repeated
 from erpxr.model.checks import as_list, check_choice, listing
 from erpxr.model.event_table import breaks_of

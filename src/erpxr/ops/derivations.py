@@ -9,9 +9,8 @@ import xarray as xr
 from erpxr.engine.mix import mix
 from erpxr.model.channels import Channels, channels_of, repeated
 from erpxr.model.checks import as_list, listing, require_dims, suggest, warn
-from erpxr.model.history import step
+from erpxr.model.history import step, was_applied
 from erpxr.model.labels import coordinate, relabel, samples
-from erpxr.model.mne_info import was_applied
 
 __all__ = ["add_reference_channel", "bipolar"]
 

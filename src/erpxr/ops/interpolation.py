@@ -14,6 +14,7 @@ from erpxr.model.checks import as_list, check_choice, check_number, listing, req
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel, samples
 from erpxr.model.mixing import effect_of, in_own_units
+from erpxr.model.positions import has_position, positions_of
 from erpxr.model.splines import head_centre, spline_weights
 
 __all__ = ["as_type", "interpolate_bad_channels"]
@@ -102,8 +103,8 @@ def _fitted_centre(da: xr.DataArray, electrodes: np.ndarray) -> np.ndarray | Non
 def _by_splines(
     da: xr.DataArray, labels: Channels, bad: np.ndarray, good: np.ndarray, origin: np.ndarray | None
 ) -> np.ndarray:
-    places = mne_info.positions_of(da)
-    placed = mne_info.has_position(da)
+    places = positions_of(da)
+    placed = has_position(da)
     if (lacking := (bad | good) & ~placed).any():
         raise ValueError(
             f"interpolation needs positions, but {listing(labels.names[lacking], 64)} "
@@ -129,7 +130,7 @@ def _by_field_mapping(
 ) -> np.ndarray:
     info = _with_geometry(da, labels, bad | good)
     if origin is None:
-        origin = _fitted_centre(da, mne_info.positions_of(da)[labels.types == "eeg"])
+        origin = _fitted_centre(da, positions_of(da)[labels.types == "eeg"])
     centre = _USUAL_CENTRE if origin is None else origin
     # MNE keeps a sensor out of the estimate only if it is bad.
     info["bads"] = [

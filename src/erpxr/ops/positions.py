@@ -11,8 +11,8 @@ from erpxr.model.channels import BRAIN, channels_of
 from erpxr.model.checks import check_choice, check_number, listing, suggest, warn
 from erpxr.model.history import step
 from erpxr.model.labels import relabel
-from erpxr.model.mne_info import positions_of
 from erpxr.model.montages import Places, look_up, places_of
+from erpxr.model.positions import positions_of
 
 __all__ = ["set_montage"]
 

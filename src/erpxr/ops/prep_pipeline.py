@@ -25,7 +25,7 @@ from erpxr.model.event_table import breaks_of
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, real_samples, relabel
 from erpxr.model.memory import require_memory
-from erpxr.model.mne_info import positions_of
+from erpxr.model.positions import positions_of
 from erpxr.model.time import TimeAxis, time_axis
 
 __all__ = ["prep"]

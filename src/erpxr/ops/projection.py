@@ -23,7 +23,6 @@ __all__ = ["project"]
 
 _DEPENDENT = 1e-2
 """Directions with a singular value under this share of the largest add nothing, as in MNE."""
-_AVERAGE_REFERENCE = 10
 
 
 def project(da: xr.DataArray, vectors: Any = None) -> xr.DataArray:
@@ -100,7 +99,7 @@ def _check_overlap(projections: Sequence[Mapping[str, Any]], labels: Channels) -
     cut = [
         p["desc"]
         for p, size in zip(projections, sizes, strict=True)
-        if p["kind"] != _AVERAGE_REFERENCE
+        if p["kind"] != mne_info.AVERAGE_REFERENCE
         and ((size > 0) & (size < 0.9 * np.linalg.norm(p["data"]["data"], axis=1))).any()
     ]
     if cut:

@@ -13,7 +13,7 @@ from erpxr.model.epochs import stored_log
 from erpxr.model.event_table import events_attr, events_of
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel
-from erpxr.model.mne_info import start_time_of
+from erpxr.model.start_time import start_time_of
 from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
 
 __all__ = ["crop", "sfreq", "shift_time", "time_as_index"]

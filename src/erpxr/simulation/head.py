@@ -8,8 +8,8 @@ import numpy as np
 
 from erpxr.model.channels import Channels, new_channels
 from erpxr.model.checks import as_list, check_count
+from erpxr.model.positions import HEAD_RADIUS
 
-RADIUS = 0.095
 MOST_CHANNELS = 1024
 
 _ROWS = ("Fp", "AF", "F", "FC", "C", "CP", "P", "PO", "O")
@@ -26,7 +26,7 @@ def _on_sphere(right: float, front: float) -> np.ndarray:
     """Give the point that lies at these angles from the vertex."""
     angle = math.hypot(right, front)
     scale = np.sinc(angle / math.pi)
-    return RADIUS * np.array([right * scale, front * scale, math.cos(angle)])
+    return HEAD_RADIUS * np.array([right * scale, front * scale, math.cos(angle)])
 
 
 def _ten_ten() -> dict[str, np.ndarray]:

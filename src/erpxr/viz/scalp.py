@@ -9,7 +9,7 @@ import xarray as xr
 
 from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import listing, require_dims, warn
-from erpxr.model.mne_info import has_position, positions_of
+from erpxr.model.positions import has_position, positions_of
 from erpxr.viz import selection, style
 from erpxr.viz.panels import Panels, panels
 

@@ -13,6 +13,7 @@ from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import as_list, check_number, import_extra, listing, suggest
 from erpxr.model.labels import relabel, samples
 from erpxr.model.patterns import mne_projections, pattern_tables
+from erpxr.model.positions import HEAD_RADIUS
 from erpxr.model.time import time_axis
 from erpxr.ops.averaging import average
 from erpxr.viz import scalp, selection, style
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 __all__ = ["plot_topomap"]
 
 _BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
-_HEAD_RADIUS = 0.095
 _FEWEST_SENSORS = 3
 _FEW_FREQUENCIES = 8
 
@@ -222,8 +222,8 @@ def _draw_map(
         points = points + np.random.default_rng(0).normal(0, 1e-6, points.shape)
         image, contours = mne.viz.plot_topomap(
             values[known].astype(np.float64),
-            _HEAD_RADIUS * points[known],
-            sphere=_HEAD_RADIUS,
+            HEAD_RADIUS * points[known],
+            sphere=HEAD_RADIUS,
             cmap=scale["cmap"],
             vlim=ends,
             contours=6 if np.ptp(values[known]) > 1e-6 * (ends[1] - ends[0]) else 0,

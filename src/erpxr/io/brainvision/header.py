@@ -11,6 +11,7 @@ from erpxr.io.brainvision.sections import Sections, fields, read_sections
 from erpxr.io.selection import MOST_CHANNELS
 from erpxr.io.text.lines import decode
 from erpxr.model.checks import listing, warn
+from erpxr.model.positions import HEAD_RADIUS
 from erpxr.model.units import MICROVOLT, is_voltage
 
 _SETTINGS = ("commoninfos", "binaryinfos", "asciiinfos")
@@ -18,8 +19,6 @@ _SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32
 _SAMPLE_TYPES |= {"UINT_32": "u4", "IEEE_FLOAT_64": "f8"}
 _FOREIGN_MICROVOLTS = {decode("μV".encode(page)) for page in ("gbk", "cp932", "cp949", "big5")}
 """What becomes of the unit in an East Asian code page that was not named."""
-_HEAD_RADIUS = 0.095
-"""Metres, for positions on the unit sphere."""
 
 
 @dataclass(frozen=True)
@@ -200,7 +199,7 @@ def _positions(entries: _Entries, count: int) -> np.ndarray:
     lines = [fields(entries.text(f"Ch{number + 1}"), 3) for number in range(count)]
     stated = np.array([[_number(field) for field in line] for line in lines])
     stated[(stated[:, 0] == 0) | ~(np.abs(stated) < 1e9).all(axis=1)] = np.nan
-    radius = np.where(stated[:, 0] == 1, _HEAD_RADIUS, stated[:, 0] / 1000)
+    radius = np.where(stated[:, 0] == 1, HEAD_RADIUS, stated[:, 0] / 1000)
     theta, phi = np.deg2rad(stated[:, 1:].T)
     directions = [np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)]
     return np.column_stack(directions) * radius[:, None]

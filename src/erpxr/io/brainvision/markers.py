@@ -10,9 +10,8 @@ import pandas as pd
 from erpxr.io.brainvision.header import Header
 from erpxr.io.brainvision.sections import fields, read_sections
 from erpxr.io.companions import companion
-from erpxr.io.mne_objects.annotations import CHANNEL_NAMES
 from erpxr.model.checks import warn
-from erpxr.model.event_table import BOUNDARY, event_table
+from erpxr.model.event_table import BOUNDARY, CHANNEL_NAMES, event_table
 
 _WHOLE = re.compile(r"[-+]?[0-9]{1,15}(\.0*)?")
 

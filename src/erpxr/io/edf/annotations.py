@@ -8,9 +8,8 @@ import pandas as pd
 
 from erpxr.io.edf.header import Header
 from erpxr.io.edf.samples import Records
-from erpxr.io.mne_objects.annotations import CHANNEL_NAMES
 from erpxr.model.checks import warn
-from erpxr.model.event_table import BOUNDARY, event_table
+from erpxr.model.event_table import BOUNDARY, CHANNEL_NAMES, event_table
 
 _SECONDS = rb"(?:\d{1,15}(?:[.,]\d*)?|[.,]\d+)(?:[eE]-\d{1,3})?"
 _LIST = re.compile(rb"([-+]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.DOTALL)

@@ -7,12 +7,7 @@ import numpy as np
 import pandas as pd
 
 from erpxr.model.epochs import stack_rows
-from erpxr.model.event_table import BOUNDARY, COLUMNS, event_table, is_boundary
-
-CHANNEL_NAMES = "ch_names"
-"""The column of events that are about some channels only."""
-LOST = "BAD_ACQ_SKIP"
-"""The label for samples that were not recorded."""
+from erpxr.model.event_table import BOUNDARY, CHANNEL_NAMES, COLUMNS, LOST, event_table, is_boundary
 
 _JOIN = re.compile(r"(?:bad|edge)[ _]boundary|edge|new segment/", re.IGNORECASE)
 _CODE = re.compile(r"(?:Stimulus/S)?\s*([-+]?[0-9]{1,15})\s*")

@@ -11,7 +11,8 @@ from erpxr.io.mne_objects.metadata import epochs_arguments
 from erpxr.model.channels import channels_of
 from erpxr.model.checks import import_extra, is_recording, listing, warn
 from erpxr.model.event_table import events_of
-from erpxr.model.mne_info import info_of, notes_of, was_applied
+from erpxr.model.history import was_applied
+from erpxr.model.mne_info import info_of, notes_of
 from erpxr.model.mne_units import NO_UNIT, si_units
 from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
 

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from erpxr.io.mne_objects.annotations import LOST
 from erpxr.io.text.clocks import Clock
 from erpxr.io.text.gaps import Gap, Placement, reconciled
 from erpxr.io.text.scan import Scan
 from erpxr.model.checks import listing, warn
-from erpxr.model.event_table import BOUNDARY, event_table
+from erpxr.model.event_table import BOUNDARY, LOST, event_table
 
 _SURELY_SECONDS = 0.04
 _PROBABLY_SECONDS = 0.1001

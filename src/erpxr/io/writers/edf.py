@@ -10,11 +10,10 @@ import numpy as np
 import xarray as xr
 
 from erpxr.io.handover import arranged, loaded
-from erpxr.io.mne_objects.annotations import LOST
 from erpxr.io.writers import common
 from erpxr.model.channels import Channels
 from erpxr.model.checks import import_extra, listing, warn
-from erpxr.model.event_table import BOUNDARY
+from erpxr.model.event_table import BOUNDARY, LOST
 from erpxr.model.passband import known_edge
 from erpxr.model.units import MICROVOLT
 

@@ -11,7 +11,7 @@ from erpxr.io.handover import arranged, loaded, names_along_first
 from erpxr.io.writers import common
 from erpxr.model.checks import import_extra, is_recording, listing, warn
 from erpxr.model.event_table import BOUNDARY, is_boundary
-from erpxr.model.mne_info import positions_of
+from erpxr.model.positions import positions_of
 from erpxr.model.time import time_axis
 from erpxr.model.units import MICROVOLT
 

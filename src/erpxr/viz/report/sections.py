@@ -11,7 +11,7 @@ from erpxr.io.files import PathLike, writing
 from erpxr.model.channels import Selection, channels_of
 from erpxr.model.checks import require_dims
 from erpxr.model.epochs import stored_log
-from erpxr.model.mne_info import has_position
+from erpxr.model.positions import has_position
 from erpxr.ops.rejection import drop_log
 from erpxr.viz import losses, scalp, selection, spectra, traces
 from erpxr.viz.panels import MOST_PANELS, OFFSCREEN
