@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from erpxr.model.channels import channels_of
-from erpxr.model.checks import is_recording
+from erpxr.model.checks import ON_MISSING, is_recording
 from erpxr.model.conditions import with_conditions
 from erpxr.model.units import MICROVOLT, is_voltage
 
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser, **window: Any) -> None:
     )
     add(
         "--on-missing",
-        choices=["raise", "warn", "ignore"],
+        choices=ON_MISSING,
         default="raise",
         help="for a file without one of the conditions (default: %(default)s)",
     )

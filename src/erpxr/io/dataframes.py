@@ -12,7 +12,15 @@ import xarray as xr
 from erpxr.io.tidy import LABELS, VALUE
 from erpxr.model import marks, tables
 from erpxr.model.channels import PerChannel, new_channels, per_channel, repeated
-from erpxr.model.checks import as_list, check_choice, check_number, listing, suggest, warn
+from erpxr.model.checks import (
+    as_list,
+    check_choice,
+    check_number,
+    listing,
+    require_names,
+    suggest,
+    warn,
+)
 from erpxr.model.history import step
 from erpxr.model.labels import new_array
 from erpxr.model.time import TimeAxis, fit_time_axis
@@ -129,8 +137,7 @@ def _check_keys(table: pd.DataFrame, keys: list[str], names: list[Any]) -> None:
 def _widened(table: pd.DataFrame, keys: list[str], names: list[Any], name: Any) -> pd.DataFrame:
     """Give a long table a column for each channel."""
     known = table["channel"].unique().tolist()
-    if missing := [own for own in names if own not in known]:
-        raise ValueError(f"the table has no channel {listing(missing)}. {suggest(missing, known)}")
+    require_names(names, known, "the table has no channel")
     value = next((key for key in (name, "signal", VALUE) if key in table), None)
     if value is None:
         raise ValueError(f"a table with the column 'channel' needs its samples in {VALUE!r}.")
@@ -147,10 +154,7 @@ def _widened(table: pd.DataFrame, keys: list[str], names: list[Any], name: Any) 
 
 
 def _samples(table: pd.DataFrame, names: list[Any]) -> np.ndarray:
-    if missing := [name for name in names if name not in table]:
-        raise ValueError(
-            f"the table has no column {listing(missing)}. {suggest(missing, table.columns)}"
-        )
+    require_names(names, table.columns, "the table has no column")
     columns = [tables.as_coordinate(table[name]) for name in names]
     if words := [n for n, own in zip(names, columns, strict=True) if own.dtype.kind not in "biufc"]:
         raise TypeError(

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+ON_MISSING = ("raise", "warn", "ignore")
 _HOW_TO_GET = {
     "epoch": "Cut epochs first, with .erp.epoch(tmin, tmax).",
     "condition": "Average first, with .erp.average(); select one condition with a list, "
@@ -92,6 +93,12 @@ def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
     return int(number)
 
 
+def require_names(wanted: Iterable[Any], known: Collection[Any], lead: str) -> None:
+    """Refuse names that are not known; `lead` comes before them, as in "no channel named"."""
+    if missing := [name for name in dict.fromkeys(wanted) if name not in known]:
+        raise ValueError(f"{lead} {listing(missing)}. {suggest(missing, known)}")
+
+
 def require_dims(da: xr.DataArray, operation: str, *dims: str) -> None:
     """Refuse an array that lacks a dimension the operation needs."""
     if not isinstance(da, xr.DataArray):
@@ -130,3 +137,13 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {module.partition('.')[0]}, which did not import ({error}). "
             f'Install it with: pip install "erpxr[{extra}]"'
         ) from error
+
+
+def require_one_recording(da: xr.DataArray, operation: str) -> None:
+    """Refuse anything but a continuous recording without extra dimensions."""
+    require_recording(da, operation)
+    if extra := [dim for dim in da.dims if dim not in ("channel", "time")]:
+        raise ValueError(
+            f"{operation} takes one recording, but this array also has {listing(extra)}. Select "
+            "one with .sel() or .isel()."
+        )

@@ -9,7 +9,7 @@ from erpxr.engine.blockwise import blockwise
 from erpxr.engine.mix import take_channels
 from erpxr.model import units
 from erpxr.model.channels import Selection, channels_of, check_type, repeated
-from erpxr.model.checks import as_list, listing, require_dims, suggest
+from erpxr.model.checks import as_list, listing, require_dims, require_names
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.mne_info import renamed_info
@@ -112,8 +112,7 @@ def rename_channels(
     labels = channels_of(da)
     old = labels.names.tolist()
     if isinstance(mapping, Mapping):
-        if missing := [name for name in mapping if name not in old]:
-            raise ValueError(f"no channel named {listing(missing)}. {suggest(missing, old)}")
+        require_names(mapping, old, "no channel named")
         new = [mapping.get(name, str(name)) for name in old]
     elif callable(mapping):
         new = [mapping(name) for name in old]

@@ -9,7 +9,14 @@ import xarray as xr
 from erpxr.engine.blockwise import blockwise
 from erpxr.engine.moments import by_group
 from erpxr.model.channels import channels_of, repeated
-from erpxr.model.checks import check_choice, check_number, listing, require_dims, suggest, warn
+from erpxr.model.checks import (
+    check_choice,
+    check_number,
+    listing,
+    require_dims,
+    require_names,
+    warn,
+)
 from erpxr.model.epochs import Groups
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
@@ -44,8 +51,7 @@ def contrast(
     if not isinstance(weights, Mapping):
         raise TypeError(f"weights must be a mapping such as {{'a': 1, 'b': -1}}, not {weights!r}.")
     labels = da.get_index(dim).tolist()
-    if missing := [name for name in weights if name not in labels]:
-        raise ValueError(f"no {dim} named {listing(missing)}. {suggest(missing, labels)}")
+    require_names(weights, labels, f"no {dim} named")
     if twice := [name for name in repeated(labels) if name in weights]:
         raise ValueError(
             f"the {dim} {listing(twice)} occurs more than once. Combine averages of several runs "

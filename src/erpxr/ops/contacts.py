@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from erpxr.model.channels import repeated
-from erpxr.model.checks import as_list, check_count, listing, suggest, warn
+from erpxr.model.checks import as_list, check_count, listing, require_names, warn
 
 __all__ = ["contact_matrix"]
 
@@ -88,8 +88,7 @@ def _checked_grids(
     grids = {} if grids is None else grids
     if not isinstance(grids, Mapping) or any(len(as_list(size)) != 2 for size in grids.values()):
         raise TypeError(f"grids must be like {{'GridA': (rows, columns)}}, not {grids!r}.")
-    if unknown := [name for name in grids if name not in shafts.tolist()]:
-        raise ValueError(f"no grid named {listing(unknown)}. {suggest(unknown, shafts.tolist())}")
+    require_names(grids, shafts.tolist(), "no grid named")
     return {
         name: [check_count(f"a side of {name!r}", side) for side in as_list(size)]
         for name, size in grids.items()

@@ -8,7 +8,7 @@ import xarray as xr
 
 from erpxr.engine.mix import mix
 from erpxr.model.channels import Channels, channels_of, repeated
-from erpxr.model.checks import as_list, listing, require_dims, suggest, warn
+from erpxr.model.checks import as_list, listing, require_dims, require_names, warn
 from erpxr.model.history import step, was_applied
 from erpxr.model.labels import coordinate, relabel, samples
 
@@ -41,8 +41,7 @@ def bipolar(da: xr.DataArray, pairs: Pairs, *, drop: bool = True) -> xr.DataArra
     labels = channels_of(da)
     names, couples = _named_pairs(pairs)
     known = labels.names.tolist()
-    if unknown := list(dict.fromkeys(n for pair in couples for n in pair if n not in known)):
-        raise ValueError(f"no channel named {listing(unknown)}. {suggest(unknown, known)}")
+    require_names((name for pair in couples for name in pair), known, "no channel named")
     first, second = np.array([[known.index(name) for name in pair] for pair in couples]).T
     if (mixed := labels.units[first] != labels.units[second]).any():
         raise ValueError(

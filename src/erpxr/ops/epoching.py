@@ -6,7 +6,14 @@ import xarray as xr
 
 from erpxr.engine.gather import gather
 from erpxr.model import marks, tables
-from erpxr.model.checks import check_choice, check_number, listing, require_recording, warn
+from erpxr.model.checks import (
+    ON_MISSING,
+    check_choice,
+    check_number,
+    listing,
+    require_recording,
+    warn,
+)
 from erpxr.model.conditions import Conditions, with_conditions
 from erpxr.model.epochs import log_rows, stack_rows
 from erpxr.model.event_table import (
@@ -69,7 +76,7 @@ def epoch(
     ((3, 2, 101), ['standard', 'target', 'target'])
     """
     require_recording(da, "epoch")
-    check_choice("on_missing", on_missing, ("raise", "warn", "ignore"))
+    check_choice("on_missing", on_missing, ON_MISSING)
     check_choice("repeated", repeated, ("keep", "error", "drop", "merge"))
     axis, own = time_axis(da), events_of(da)
     window = _window(axis, check_number("tmin", tmin), check_number("tmax", tmax), include_tmax)

@@ -10,7 +10,7 @@ import xarray as xr
 
 from erpxr.engine.stream import stream
 from erpxr.model.channels import Selection, channels_of
-from erpxr.model.checks import check_number, listing, require_recording, warn
+from erpxr.model.checks import check_number, listing, require_one_recording, warn
 from erpxr.model.epochs import stack_rows
 from erpxr.model.event_table import breaks_of, event_table
 from erpxr.model.labels import samples
@@ -87,12 +87,7 @@ def find_onsets(
     >>> set(found.label), np.allclose(found.onset, raw.erp.events.onset, atol=0.01)
     ({'biceps'}, True)
     """
-    require_recording(da, "find_onsets")
-    if extra := [dim for dim in da.dims if dim not in ("channel", "time")]:
-        raise ValueError(
-            f"find_onsets takes one recording, but this array also has {listing(extra)}. Select "
-            "one with .sel() or .isel()."
-        )
+    require_one_recording(da, "find_onsets")
     if da.dtype.kind == "c":
         raise TypeError("find_onsets needs raw EMG, not complex numbers.")
     if (lowpass := known_edge(da, "lowpass")) and lowpass < _LOWEST_LOWPASS:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from erpxr.model.channels import BRAIN, channels_of
-from erpxr.model.checks import check_choice, check_number, listing, suggest, warn
+from erpxr.model.checks import ON_MISSING, check_choice, check_number, listing, suggest, warn
 from erpxr.model.history import step
 from erpxr.model.labels import relabel
 from erpxr.model.montages import Places, look_up, places_of
@@ -47,7 +47,7 @@ def set_montage(
     >>> da.erp.set_montage("standard_1020").y.values.round(3)
     array([ 0.093, -0.045,    nan])
     """
-    check_choice("on_missing", on_missing, ("raise", "warn", "ignore"))
+    check_choice("on_missing", on_missing, ON_MISSING)
     factor, labels = check_number("scale", scale, positive=True), channels_of(da)
     places = {} if montage is None else places_of(montage)
     sensors = np.isin(labels.types, ("mag", "grad", "ref_meg"))

@@ -18,14 +18,14 @@ from erpxr.model.checks import (
     import_extra,
     listing,
     require_dims,
-    require_recording,
+    require_one_recording,
     warn,
 )
 from erpxr.model.event_table import breaks_of
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, real_samples, relabel
 from erpxr.model.memory import require_memory
-from erpxr.model.positions import positions_of
+from erpxr.model.positions import has_position, positions_of
 from erpxr.model.time import TimeAxis, time_axis
 
 __all__ = ["prep"]
@@ -65,17 +65,12 @@ def prep(
     >>> bool(clean.interpolated.sel(channel="C3"))
     True
     """
-    require_recording(da, "prep")
+    require_one_recording(da, "prep")
     require_dims(da, "prep", "channel")
-    if extra := [dim for dim in da.dims if dim not in ("channel", "time")]:
-        raise ValueError(
-            f"prep takes one recording, but this array also has {listing(extra)}. Select one with "
-            ".sel() or .isel()."
-        )
     axis, labels, seed = time_axis(da), channels_of(da), check_count("seed", seed, minimum=0)
     eeg, harmonics = labels.mask("eeg"), _harmonics(line_frequency, axis)
     places, to_volts = positions_of(da)[eeg], _to_volts(labels[eeg])
-    _check_enough(labels[eeg], places, axis, ransac)
+    _check_enough(labels[eeg], has_position(da)[eeg], axis, ransac)
     import_extra("pyprep", "prep", "prep")
     source = real_samples(da, "prep").transpose("channel", "time")
     require_memory(
@@ -134,10 +129,10 @@ def _to_volts(eeg: Channels) -> np.ndarray:
     return factors[:, None]
 
 
-def _check_enough(eeg: Channels, places: np.ndarray, axis: TimeAxis, ransac: bool) -> None:
+def _check_enough(eeg: Channels, placed: np.ndarray, axis: TimeAxis, ransac: bool) -> None:
     if twice := repeated(eeg.names.tolist()):
         raise ValueError(f"prep needs unique channel names, but {listing(twice)} repeat.")
-    if (lacking := ~(np.isfinite(places).all(1) & places.any(1))).any():
+    if (lacking := ~placed).any():
         raise ValueError(
             f"prep needs positions, but {listing(eeg.names[lacking])} have none. Give them with "
             ".erp.set_montage(), or give these another type with .erp.set_channel_types()."

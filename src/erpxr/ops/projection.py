@@ -12,7 +12,7 @@ import xarray as xr
 from erpxr.engine.mix import mix
 from erpxr.model import mne_info
 from erpxr.model.channels import Channels, channels_of
-from erpxr.model.checks import import_extra, listing, require_dims, suggest, warn
+from erpxr.model.checks import import_extra, listing, require_dims, require_names, suggest, warn
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.mixing import in_own_units
@@ -70,8 +70,7 @@ def project(da: xr.DataArray, vectors: Any = None) -> xr.DataArray:
 def _projection(table: pd.DataFrame, labels: Channels) -> dict[str, Any]:
     """Describe plain patterns as MNE describes a projection: by name, in SI units."""
     own, names = labels.names.tolist(), list(table)
-    if missing := [name for name in names if name not in own]:
-        raise ValueError(f"vectors: no channel named {listing(missing)}. {suggest(missing, own)}")
+    require_names(names, own, "vectors: no channel named")
     rows = [own.index(name) for name in names]
     values = np.where(labels.bad[rows], 0, table.to_numpy() * si_units(labels)[1][rows])
     sizes = np.linalg.norm(values, axis=1, keepdims=True)

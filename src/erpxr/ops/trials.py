@@ -10,7 +10,7 @@ import xarray as xr
 
 from erpxr.model import tables
 from erpxr.model.channels import repeated
-from erpxr.model.checks import check_choice, check_number, listing, require_dims, warn
+from erpxr.model.checks import ON_MISSING, check_choice, check_number, listing, require_dims, warn
 from erpxr.model.epochs import per_epoch
 from erpxr.model.event_table import COLUMNS, events_of, is_boundary
 from erpxr.model.history import step
@@ -71,7 +71,7 @@ def set_metadata(
     array([0, 2])
     """
     require_dims(da, "set_metadata", "epoch")
-    check_choice("on_missing", on_missing, ("raise", "warn", "ignore"))
+    check_choice("on_missing", on_missing, ON_MISSING)
     table, coords = (
         _in_epoch_order(_as_table(df, da.sizes["epoch"]), da.get_index("epoch"), on_missing),
         {},
