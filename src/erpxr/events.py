@@ -12,7 +12,7 @@ import pandas as pd
 
 from erpxr.model.checks import as_list, check_number, listing, warn
 from erpxr.model.conditions import Markers, matching
-from erpxr.model.event_table import EventsLike, event_table, is_bad_span, is_boundary
+from erpxr.model.event_table import EventsLike, event_table, is_ordinary
 
 __all__ = ["keep_sent", "merge"]
 
@@ -84,7 +84,7 @@ def keep_sent(events: EventsLike, sent: Markers, *, min_duration: float = 0) -> 
     if not sequence:
         raise ValueError("sent is empty. Give the codes or labels that were sent, in order.")
     shortest = check_number("min_duration", min_duration)
-    markers, structural = list(dict.fromkeys(sequence)), is_boundary(table) | is_bad_span(table)
+    markers, structural = list(dict.fromkeys(sequence)), ~is_ordinary(table)
     kinds = _kinds(table, markers)
     kept = (kinds >= 0) & (table["duration"].to_numpy() >= shortest - _SLACK) & ~structural
     found = [markers[kind] for kind in kinds[kept]]

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import dask
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -18,7 +17,7 @@ from erpxr.io.spreadsheet import write_table
 from erpxr.model import tables
 from erpxr.model.checks import warn
 from erpxr.model.epochs import stored_log
-from erpxr.model.labels import relabel
+from erpxr.model.marks import without_samples
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def computed(
     epochs: xr.DataArray, averages: xr.DataArray, scores: xr.Dataset
 ) -> tuple[xr.DataArray, xr.Dataset]:
     """Compute in one pass. The averages' drop log then holds the marked epochs too."""
-    marks = relabel(epochs, xr.Variable("epoch", np.zeros(epochs.sizes["epoch"])), None)
+    marks = without_samples(epochs)
     averages, scores, marks = dask.compute(averages, scores, marks)
     return averages.assign_attrs(drop_log=tables.to_json(marks.erp.drop_log())), scores
 

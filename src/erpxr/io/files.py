@@ -79,6 +79,12 @@ class Reader:
     file: FileIO
     path: Path
 
+    def read(self, offset: int, size: int) -> np.ndarray:
+        """Give `size` bytes from `offset` on."""
+        buffer = np.empty(size, np.uint8)
+        self.read_into(buffer, offset)
+        return buffer
+
     def read_into(self, buffer: np.ndarray, offset: int) -> None:
         """Fill a contiguous array with the bytes from `offset` on."""
         view = buffer.reshape(-1, copy=False).view(np.uint8).data

@@ -12,7 +12,7 @@ __all__ = ["save"]
 
 _OTHER_FORMATS = {
     *mne_files.SUFFIXES,
-    *(".fif", ".set", ".fdt", ".edf", ".bdf", ".gdf", ".vhdr", ".vmrk", ".eeg", ".cnt", ".mff"),
+    *(".set", ".fdt", ".edf", ".bdf", ".vhdr", ".vmrk"),
     *(".csv", ".tsv", ".txt", ".xls", ".xlsx", ".json", ".feather", ".parquet", ".mat", ".npy"),
     *(".npz", ".pkl", ".pickle", ".gz", ".zip", ".html", ".pdf", ".png", ".svg", ".wav", ".xdf"),
 }

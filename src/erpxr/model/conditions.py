@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from erpxr.model.checks import as_list, listing, suggest, warn
-from erpxr.model.event_table import is_bad_span, is_boundary
+from erpxr.model.event_table import is_ordinary
 
 Markers = int | str | Iterable[int | str]
 """Event codes or labels, one or several."""
@@ -32,7 +32,7 @@ def with_conditions(
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Give the events that belong to a condition, and the condition of each."""
     if conditions is None:
-        chosen = events[~is_boundary(events) & ~is_bad_span(events)]
+        chosen = events[is_ordinary(events)]
         return chosen, chosen["label"].to_numpy(object)
     if not isinstance(conditions, Mapping):
         conditions = {marker: marker for marker in as_list(conditions)}

@@ -61,6 +61,11 @@ class Groups:
     """The dimension of the groups; None if all epochs form one group without a label."""
     coords: dict[str, Any]
 
+    @classmethod
+    def one(cls, count: int) -> "Groups":
+        """Put `count` epochs, or other items, in one group without a label."""
+        return cls(np.zeros(count, np.intp), 1, None, {})
+
 
 def groups_of(da: xr.DataArray, by: By) -> Groups:
     """Group epochs. One coordinate names the new dimension; several share `condition`."""
@@ -75,7 +80,7 @@ def groups_of(da: xr.DataArray, by: By) -> Groups:
                 "the epochs have lost their 'condition', as they do in arithmetic with an array "
                 "that has another, and are pooled. Assign it again, or give by=None."
             )
-        return Groups(np.zeros(da.sizes["epoch"], np.intp), 1, None, {})
+        return Groups.one(da.sizes["epoch"])
     names = list(dict.fromkeys(as_list(by)))
     if not names or "epoch" in names:
         raise ValueError(f"cannot group by {by!r}. Name per-epoch coordinates, or give None.")

@@ -117,6 +117,11 @@ def is_bad_span(events: pd.DataFrame) -> np.ndarray:
     return _per_value(events["label"], lambda label: label.lower().startswith("bad")).astype(bool)
 
 
+def is_ordinary(events: pd.DataFrame) -> np.ndarray:
+    """Tell which events are neither boundaries nor bad spans."""
+    return ~(is_boundary(events) | is_bad_span(events))
+
+
 def break_positions(events: pd.DataFrame, axis: TimeAxis) -> np.ndarray:
     """Give the sorted positions of the samples that follow a boundary within the axis."""
     positions = np.unique(axis.following(events["onset"][is_boundary(events)]))

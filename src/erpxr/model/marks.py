@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from erpxr.model.labels import coordinate
+from erpxr.model.labels import coordinate, relabel
 
 TEXT = np.dtype(object, metadata={"element_type": str})
 """Text of any length. The metadata lets xarray write it to netCDF without computing it first."""
 
 SEPARATOR = "; "
+COORDS = ("bad_epoch", "bad_reason")
 
 
 def finding(what: str, channels: Iterable[object]) -> str:
@@ -24,3 +25,8 @@ def reasons_of(da: xr.DataArray) -> xr.Variable:
         return xr.Variable("epoch", np.full(da.sizes["epoch"], "", TEXT))
     reasons = coordinate(da, "bad_reason")
     return xr.Variable(reasons.dims, reasons.data)
+
+
+def without_samples(epochs: xr.DataArray) -> xr.DataArray:
+    """Keep the labels of epochs, to compute their marks with other results and hold no samples."""
+    return relabel(epochs, xr.Variable("epoch", np.zeros(epochs.sizes["epoch"])), None)

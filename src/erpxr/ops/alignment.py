@@ -10,7 +10,13 @@ from erpxr.model import history
 from erpxr.model.channels import channels_of
 from erpxr.model.checks import as_list, check_number, listing, require_recording, warn
 from erpxr.model.epochs import stack_rows
-from erpxr.model.event_table import breaks_of, events_attr, events_of, is_bad_span, is_boundary
+from erpxr.model.event_table import (
+    breaks_of,
+    events_attr,
+    events_of,
+    is_boundary,
+    is_ordinary,
+)
 from erpxr.model.labels import relabel, samples
 from erpxr.model.passband import narrowed
 from erpxr.model.time import TOLERANCE, TimeAxis, time_axis
@@ -80,10 +86,6 @@ def align(
     return relabel(joined, None, None, attrs=attrs)
 
 
-def _ordinary(events: pd.DataFrame) -> pd.DataFrame:
-    return events[~(is_boundary(events) | is_bad_span(events))]
-
-
 def _starts(reference: xr.DataArray, start: object, count: int) -> list[float]:
     given = as_list(start)
     if len(given) not in (1, count):
@@ -101,7 +103,8 @@ def _starts(reference: xr.DataArray, start: object, count: int) -> list[float]:
 def _first_event(reference: xr.DataArray, word: str) -> float:
     if word != "first_event":
         raise ValueError(f"start must be seconds or 'first_event', not {word!r}.")
-    events = _ordinary(events_of(reference))
+    events = events_of(reference)
+    events = events[is_ordinary(events)]
     if events.empty:
         raise ValueError(
             "the reference has no first event to start from; boundaries and bad spans do not "
@@ -150,7 +153,7 @@ def _warn_of_breaks(
 def _merged(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if all(events.empty for events in tables[1:]):
         return tables[0]
-    labels = pd.concat([_ordinary(events)["label"].drop_duplicates() for events in tables])
+    labels = pd.concat([own["label"][is_ordinary(own)].drop_duplicates() for own in tables])
     if len(shared := np.unique(labels[labels.duplicated()])):
         warn(
             f"more than one device has events labelled {listing(shared)}, and all are kept. To "

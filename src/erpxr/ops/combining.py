@@ -66,7 +66,7 @@ def contrast(
         coords["n_epochs"] = blockwise(
             _effective_count, factors, samples(da.coords["n_epochs"]), core=[dim], out={}
         )
-    values = by_group("sum", samples(da), _one_group(len(labels)), factors, over=dim)
+    values = by_group("sum", samples(da), Groups.one(len(labels)), factors, over=dim)
     return relabel(da, values, step("contrast", weights=weights), coords=coords)
 
 
@@ -81,10 +81,6 @@ def _formula(weights: Mapping[Any, float]) -> str:
 
 def _effective_count(weights: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return 1 / np.where(weights != 0, weights**2 / counts, 0).sum(-1)
-
-
-def _one_group(size: int) -> Groups:
-    return Groups(np.zeros(size, np.intp), 1, None, {})
 
 
 def grand_average(averages: Arrays | xr.DataArray, *, weights: str = "equal") -> xr.DataArray:
@@ -125,7 +121,7 @@ def grand_average(averages: Arrays | xr.DataArray, *, weights: str = "equal") ->
             f"{listing(labels.names[labels.bad])} enter the grand average although they are bad in "
             "some arrays, and stay marked. Repair them first, with .erp.interpolate_bad_channels()."
         )
-    over, everyone = "array of the list", _one_group(len(arrays))
+    over, everyone = "array of the list", Groups.one(len(arrays))
     counts = xr.Variable.concat(_counts(arrays), over).fillna(0)
     values = xr.Variable.concat([samples(array) for array in arrays], over)
     result = by_group(

@@ -191,5 +191,5 @@ def _mean_of_frames(values: xr.Variable, starts: np.ndarray, kernel: _Periodogra
     frames = gather(values, starts, kernel.bins.n_samples, dim=FRAME)
     power = blockwise(kernel, frames, core=["time"], out=out)
     finite = blockwise(_finite, power, core=["frequency"], out={}, dtype=bool)
-    everything = Groups(np.zeros(len(starts), np.intp), 1, None, {})
+    everything = Groups.one(len(starts))
     return by_group("mean", power, everything, finite, over=FRAME)

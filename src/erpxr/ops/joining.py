@@ -20,7 +20,6 @@ __all__ = ["concat"]
 
 _NUDGE = 1e-5
 """Samples: enough to break a tie, and too little to show in an onset."""
-_MARKS = ("bad_epoch", "bad_reason")
 
 
 def concat(arrays: Arrays) -> xr.DataArray:
@@ -116,7 +115,7 @@ def _join_epochs(
         columns = {
             name: coordinate(piece, name).values
             for name, variable in piece.coords.variables.items()
-            if variable.dims == ("epoch",) and name not in (*_MARKS, *apart)
+            if variable.dims == ("epoch",) and name not in (*marks.COORDS, *apart)
         }
         rows.append(_labelled(pd.DataFrame(columns | {"epoch": ids + offset}), run))
         log = log.assign(epoch=log["epoch"] + offset) if len(log) else log
@@ -150,7 +149,7 @@ def _not_for_a_table(pieces: Sequence[xr.DataArray]) -> list[Any]:
     shared = [
         name
         for name in pieces[0].coords
-        if name not in _MARKS
+        if name not in marks.COORDS
         and all(name in p.coords and "epoch" in p.coords.variables[name].dims for p in pieces)
     ]
     return [

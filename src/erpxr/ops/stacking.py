@@ -12,7 +12,7 @@ from erpxr.model import mne_info, passband, tables
 from erpxr.model.channels import channels_of, repeated
 from erpxr.model.checks import is_recording, listing, warn
 from erpxr.model.epochs import per_epoch, stack_rows
-from erpxr.model.event_table import events_attr, events_of, is_bad_span, is_boundary
+from erpxr.model.event_table import events_attr, events_of, is_ordinary
 from erpxr.model.history import step
 from erpxr.model.labels import DEFAULT_NAME, coordinate, relabel, samples
 from erpxr.model.matching import matched, named_arrays
@@ -149,7 +149,7 @@ def _joint_attrs(arrays: Sequence[xr.DataArray]) -> dict[str, Any]:
             known = set(zip(events["onset"], events["duration"], events["label"], strict=True))
             rows = zip(theirs["onset"], theirs["duration"], theirs["label"], strict=True)
             new = np.array([row not in known for row in rows], bool)
-            events = stack_rows([events, theirs[new & (is_boundary(theirs) | is_bad_span(theirs))]])
+            events = stack_rows([events, theirs[new & ~is_ordinary(theirs)]])
         if len(events) > len(own):
             attrs |= events_attr(events)
     return attrs | _joint_info(arrays)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from erpxr.model import tables
+from erpxr.model import marks, tables
 from erpxr.model.channels import repeated
 from erpxr.model.checks import ON_MISSING, check_choice, check_number, listing, require_dims, warn
 from erpxr.model.epochs import per_epoch
@@ -19,7 +19,6 @@ from erpxr.model.time import TOLERANCE, time_axis
 
 __all__ = ["events_per_epoch", "metadata", "set_metadata"]
 
-_MARKS = ("bad_epoch", "bad_reason")
 _PREFIX = "metadata_"
 
 
@@ -37,7 +36,7 @@ def metadata(da: xr.DataArray) -> pd.DataFrame:
     1             b
     """
     require_dims(da, "metadata", "epoch")
-    columns = {name: per_epoch(da, name) for name in _columns(da) if name not in _MARKS}
+    columns = {name: per_epoch(da, name) for name in _columns(da) if name not in marks.COORDS}
     return pd.DataFrame(columns, da.get_index("epoch").rename("epoch"))
 
 
@@ -81,7 +80,7 @@ def set_metadata(
     ours = ours - ({"condition"} - set(da.coords)) | set(_run_labels(da, events_of(da)))
     for key, column in table.items():
         name, values = str(key), tables.as_coordinate(column)
-        if name in ours and name in columns and name not in _MARKS:
+        if name in ours and name in columns and name not in marks.COORDS:
             if pd.Series(values).equals(pd.Series(per_epoch(da, name))):
                 continue
             warn(f"the epochs keep their own {name!r}; the column is named {_PREFIX + name!r}.")

@@ -41,9 +41,8 @@ class Panels:
         """Give panels with the same key the same scale."""
         for key in set(keys):
             alike = [ax for ax, own in zip(self.axes, keys, strict=True) if own == key]
-            limits = [ax.get_ylim() for ax in alike]
-            for ax in alike if len(alike) > 1 else []:
-                ax.set_ylim(np.min(limits), np.max(limits))
+            if len(alike) > 1:
+                on_one_scale(alike)
 
     def legend(self, entries: Sequence[tuple[Any, str]]) -> None:
         """Explain lines: beside the panels, where it hides nothing, if the figure is ours."""
@@ -70,6 +69,13 @@ class Panels:
         rows = math.ceil(len(axes) / self.columns)
         bar = axes[0].figure.colorbar(image, ax=axes, shrink=shrink / rows**0.5, pad=0.02)
         style.set_labels(bar.ax, y=label)
+
+
+def on_one_scale(axes: Sequence[Axes]) -> None:
+    """Give axes the y limits that cover them all."""
+    limits = [ax.get_ylim() for ax in axes]
+    for ax in axes:
+        ax.set_ylim(np.min(limits), np.max(limits))
 
 
 def is_one_axes(ax: Any) -> bool:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours for colour-blind readers, without the yellow that is faint on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-PLAIN, MARKED = COLOURS[:2]
+MARKED = COLOURS[1]
 INK, GREY = "#222222", "#999999"
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
 TIME, FREQUENCY = "Time (s)", "Frequency (Hz)"

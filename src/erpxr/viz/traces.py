@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from erpxr.model import units
-from erpxr.model.event_table import is_bad_span, is_boundary
+from erpxr.model.event_table import is_boundary, is_ordinary
 from erpxr.viz import style
 from erpxr.viz.lines import Entries, add_lines
 from erpxr.viz.panels import Panels, panels
@@ -106,7 +106,7 @@ def add_events(ax: Axes, events: pd.DataFrame, start: float, end: float) -> Entr
     # The duration of a boundary is what was cut out, so it covers nothing here.
     events = events.assign(end=events["onset"] + events["duration"].mask(is_boundary(events), 0))
     events = events[(events["onset"] <= end) & (events["end"] >= start)]
-    special = is_boundary(events) | is_bad_span(events)
+    special = ~is_ordinary(events)
     common = events["label"][~special].value_counts().index[:_NAMED_EVENTS]
     labels = events["label"].where(special | events["label"].isin(common), "other events")
     looks = iter(style.line_styles(labels.nunique()))

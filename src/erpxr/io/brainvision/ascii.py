@@ -31,9 +31,8 @@ class _Words:
     def between(self, reader: Reader, start: int, stop: int) -> list[bytes]:
         first = np.searchsorted(self.counts, start, "right") - 1
         low, high = self.offsets[[first, np.searchsorted(self.counts, stop)]].tolist()
-        buffer = np.empty(high - low, np.uint8)
-        reader.read_into(buffer, low)
-        text = buffer.tobytes().replace(b",", b".") if self.decimal_comma else buffer.tobytes()
+        text = reader.read(low, high - low).tobytes()
+        text = text.replace(b",", b".") if self.decimal_comma else text
         return text.split()[start - self.counts[first] : stop - self.counts[first]]
 
     def numbers(self, words: list[bytes]) -> np.ndarray:
@@ -138,8 +137,7 @@ def _blocks(file: StampedFile, skip_lines: int) -> Iterator[tuple[int, int, np.n
     offset = count = 0
     with file.reading() as reader:
         while offset < file.size:
-            block = np.empty(min(_BLOCK_BYTES, file.size - offset), np.uint8)
-            reader.read_into(block, offset)
+            block = reader.read(offset, min(_BLOCK_BYTES, file.size - offset))
             if not offset and block[:3].tobytes() == b"\xef\xbb\xbf":
                 offset, block = 3, block[3:]
                 yield offset, 0, np.zeros(0, int)

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 
-import numpy as np
-
 from erpxr.io.files import StampedFile
 from erpxr.model.checks import warn
 
@@ -130,10 +128,8 @@ def _bytes(file: StampedFile, offset: int, size: int) -> bytes:
             f"{file.path} is cut short or is not an EDF or BDF file: it has {file.size} bytes, "
             f"and its header alone needs {offset + size}. Copy or export the file again."
         )
-    buffer = np.empty(size, np.uint8)
     with file.reading() as reader:
-        reader.read_into(buffer, offset)
-    return buffer.tobytes()
+        return reader.read(offset, size).tobytes()
 
 
 def _fields(block: bytes, widths: dict[str, int], count: int) -> list[dict[str, str]]:

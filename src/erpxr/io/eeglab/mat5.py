@@ -52,9 +52,7 @@ def read_fields(file: StampedFile, wanted: Collection[str]) -> dict[str, Any]:
     with file.reading() as reader:
 
         def fetch(start: int, stop: int) -> memoryview:
-            buffer = np.empty(stop - start, np.uint8)
-            reader.read_into(buffer, start)
-            return buffer.data
+            return reader.read(start, stop - start).data
 
         order = {b"IM": "<", b"MI": ">"}.get(bytes(fetch(126, 128)))
         if order is None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 _EPOCH = pd.Timestamp(0, tz="UTC")
-_UNIX_TIMES = (3e8, 5e9)
+UNIX_TIMES = (3e8, 5e9)
 """From 1979 to 2128, in seconds."""
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 
@@ -49,7 +49,7 @@ class Clock:
         if not period > 1e-12:
             return None
         scales = _SCALES if scale is None else (scale,)
-        unix = [s for s in scales if _UNIX_TIMES[0] < times[0] * s < _UNIX_TIMES[1]]
+        unix = [s for s in scales if UNIX_TIMES[0] < times[0] * s < UNIX_TIMES[1]]
         fitting = []
         if rate and scale is None:
             # Stamps that step by 1 may count samples.

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from erpxr.io.text.clocks import Clock
+from erpxr.io.text.clocks import UNIX_TIMES, Clock
 from erpxr.io.text.gaps import Gap, Placement, reconciled
 from erpxr.io.text.scan import Scan
 from erpxr.model.checks import listing, warn
@@ -135,7 +135,7 @@ def first_sample(clock: Clock | None, sfreq: float) -> int:
 
 def start_time(clock: Clock | None, *, dated: bool) -> datetime | None:
     """Give the time of the first stamp, if it has a date. Unix times are in UTC."""
-    if not clock or not clock.wall or not 3e8 < clock.first * clock.scale < 5e9:
+    if not clock or not clock.wall or not UNIX_TIMES[0] < clock.first * clock.scale < UNIX_TIMES[1]:
         return None
     moment = datetime.fromtimestamp(round(clock.first * clock.scale, 6), UTC)
     return moment.replace(tzinfo=None) if dated else moment

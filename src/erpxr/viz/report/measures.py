@@ -10,8 +10,10 @@ import numpy as np
 import xarray as xr
 
 from erpxr.engine.reduce import reduce
+from erpxr.model.channels import channels_of
 from erpxr.model.checks import listing, warn
 from erpxr.model.labels import relabel, samples
+from erpxr.model.marks import without_samples
 from erpxr.model.time import time_axis
 from erpxr.ops.averaging import average, standard_error
 from erpxr.ops.sidebands import f_test
@@ -80,7 +82,7 @@ def _with_channels(da: xr.DataArray) -> xr.DataArray:
     da = da.squeeze([dim for dim, size in da.sizes.items() if size == 1 and dim not in kept])
     if "channel" in da.dims:
         return da
-    return da.expand_dims("channel").assign_coords(selection.channels_of(da)[:].coords())
+    return da.expand_dims("channel").assign_coords(channels_of(da)[:].coords())
 
 
 def _of_recording(da: xr.DataArray, common: tuple[float, float]) -> dict[str, Any]:
@@ -104,7 +106,7 @@ def _of_epochs(da: xr.DataArray) -> dict[str, Any]:
         "spectrum": spectra.mean_spectrum(da, "report", by=None),
         "averages": average(da),
         "error": standard_error(da),
-        "marks": relabel(da, xr.Variable("epoch", np.zeros(da.sizes["epoch"])), None),
+        "marks": without_samples(da),
     }
 
 

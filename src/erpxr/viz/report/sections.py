@@ -14,7 +14,7 @@ from erpxr.model.epochs import stored_log
 from erpxr.model.positions import has_position
 from erpxr.ops.rejection import drop_log
 from erpxr.viz import losses, scalp, selection, spectra, traces
-from erpxr.viz.panels import MOST_PANELS, OFFSCREEN
+from erpxr.viz.panels import MOST_PANELS, OFFSCREEN, on_one_scale
 from erpxr.viz.report import tables
 from erpxr.viz.report.measures import Measures, measure
 from erpxr.viz.report.page import Item, Picture, picture, render
@@ -112,7 +112,7 @@ def _having(both: list[Measures], name: str) -> list[tuple[str, xr.DataArray]]:
     return [(prefix, own.arrays[name]) for prefix, own in pairs if name in own.arrays]
 
 
-def _on_one_scale(figures: list[Any]) -> None:
+def _match_scales(figures: list[Any]) -> None:
     """Give the panels of several figures the same y limits, where they show the same quantity."""
     rows: dict[str, list[Any]] = {}
     for first in figures:
@@ -121,9 +121,7 @@ def _on_one_scale(figures: list[Any]) -> None:
             label = ax.get_ylabel().replace("\n", " ") or label
             rows.setdefault(label, []).append(ax)
     for axes in rows.values() if len(figures) > 1 else []:
-        limits = [ax.get_ylim() for ax in axes]
-        for ax in axes:
-            ax.set_ylim(np.min(limits), np.max(limits))
+        on_one_scale(axes)
 
 
 def _traces(both: list[Measures]) -> list[Item]:
@@ -160,7 +158,7 @@ def _butterflies(draw: Callable[..., Any], shown: list[tuple[str, xr.DataArray]]
         cut = f", for the first {_MOST_BUTTERFLIES} conditions" * (some.size < da.size)
         captions.append(f"{prefix}The good channels, overlaid{cut}.")
         figures.append(draw(some, layout="butterfly", ax=OFFSCREEN))
-    _on_one_scale(figures)
+    _match_scales(figures)
     return list(map(picture, captions, figures))
 
 
