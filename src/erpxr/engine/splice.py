@@ -54,11 +54,8 @@ class _Spliced:
         places = chunks.slices(cut.stop - cut.start for cut in self.stretches)
         pieces = []
         for source, cut, place in zip(self.sources, self.stretches, places, strict=True):
-            low, high, shift = (
-                max(start, place.start),
-                min(stop, place.stop),
-                cut.start - place.start,
-            )
+            low, high = max(start, place.start), min(stop, place.stop)
+            shift = cut.start - place.start
             if low < high:
                 pieces.append(source.read(low + shift, high + shift))
         return graph.join(pieces)

@@ -15,7 +15,7 @@ from erpxr.model.time import TimeAxis, time_axis
 from erpxr.ops.rejection import drop_bad_epochs
 
 
-def arranged(da: xr.DataArray, purpose: str) -> xr.DataArray:
+def in_plain_shape(da: xr.DataArray, purpose: str) -> xr.DataArray:
     """Give a recording as (channel, time), and epochs or averages with one dimension before."""
     require_dims(da, purpose, "time")
     time_axis(da)

@@ -52,7 +52,7 @@ class Selected:
         return self.listed[self.rows]
 
     @property
-    def scales(self) -> np.ndarray:
+    def row_factors(self) -> np.ndarray:
         """The factors of the array's channels."""
         return self.factors[self.rows]
 

@@ -13,7 +13,7 @@ from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.time import time_axis
 from erpxr.ops.channels import pick
-from erpxr.ops.weighting import Weights, counted, epoch_weights
+from erpxr.ops.weighting import Weights, checked_counts, epoch_weights
 
 __all__ = ["fsp", "residual_noise"]
 
@@ -51,7 +51,7 @@ def residual_noise(
     require_dims(da, "residual_noise", "epoch", "time")
     da = da if channels is None else pick(da, channels)
     window, groups, values = time_axis(da).window(tmin, tmax), groups_of(da, by), samples(da)
-    counts = counted(da, groups, 2, "residual_noise")
+    counts = checked_counts(da, groups, 2, "residual_noise")
     factors = epoch_weights(da, weights, values, groups)
     halves = slot_means(values.isel(time=window), groups, usable(da), factors, 2, drop_odd=True)
     width = np.finfo(values.dtype).dtype
@@ -115,7 +115,7 @@ def fsp(
                 f"point is {seconds:g} s, outside the epochs ({axis.start:g} to {axis.end:g} s). "
                 "It is in seconds."
             )
-    counts, labels = counted(da, groups, 2, "fsp"), channels_of(da)
+    counts, labels = checked_counts(da, groups, 2, "fsp"), channels_of(da)
     mean = by_group("mean", values.isel(time=window), groups, good)
     error = by_group("standard_error", values.isel(time=at), groups, good)
     width = np.finfo(values.dtype).dtype

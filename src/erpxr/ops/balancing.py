@@ -60,9 +60,8 @@ def equalize(
             rows = rows[np.argsort(clock[rows], kind="stable")]
             surplus[rows[_closest(clock[rows], np.sort(clock[smallest]))]] = False
         else:
-            surplus[(random.permutation(rows) if method == "random" else rows)[: len(smallest)]] = (
-                False
-            )
+            order = random.permutation(rows) if method == "random" else rows
+            surplus[order[: len(smallest)]] = False
     line = history.step("equalize", by=by, method=method, seed=seed if method == "random" else None)
     result = drop_bad_epochs(mark_bad_epochs(good, surplus, "equalize"))
     return result.assign_attrs(history=history.extended(da.attrs, line))

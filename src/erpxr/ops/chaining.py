@@ -13,7 +13,7 @@ from erpxr.model.frequency import Window, taper, taper_name
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.time import TimeAxis, time_axis
-from erpxr.ops.weighting import Weights, counted, epoch_weights
+from erpxr.ops.weighting import Weights, checked_counts, epoch_weights
 
 __all__ = ["chain"]
 
@@ -60,7 +60,7 @@ def chain(
     size = part.stop - part.start
     shape = taper(window, size, symmetric=True)
     groups, values = groups_of(da, by), samples(da).isel(time=part)
-    counts = counted(da, groups, n, f"a chain of {n} slots")
+    counts = checked_counts(da, groups, n, f"a chain of {n} slots")
     slots = slot_means(values, groups, usable(da), epoch_weights(da, weights, values, groups), n)
     return relabel(
         da,

@@ -17,7 +17,7 @@ from erpxr.model.labels import relabel, samples
 from erpxr.model.results import as_dataset
 from erpxr.model.time import TOLERANCE
 from erpxr.ops.spectra import real_signal
-from erpxr.ops.weighting import Weights, counted, epoch_weights
+from erpxr.ops.weighting import Weights, checked_counts, epoch_weights
 
 __all__ = ["response_test"]
 
@@ -83,7 +83,7 @@ def response_test(
     values = samples(da).isel(time=axis.window(tmin, tmax, include_tmax=include_tmax))
     size = values.sizes["time"]
     fit = _sine_fit(wanted, FrequencyAxis(axis.sfreq, size, size))
-    counts = counted(da, groups, _FEWEST_EPOCHS[method], f"the {method} test")
+    counts = checked_counts(da, groups, _FEWEST_EPOCHS[method], f"the {method} test")
     factors = epoch_weights(da, weights, values, groups)
     terms = blockwise(
         partial(_terms, fit, method == "rayleigh"),

@@ -147,10 +147,8 @@ def _filtered(
         assert isinstance(design, Butterworth)
         recursion = ForwardBackward(design.coefficients(axis.sfreq), pad)
         margin = design.ringing(axis.sfreq, np.finfo(values.dtype).eps / 100)
-        edge, result = (
-            design.length(axis.sfreq) // 2,
-            run(recursion, margin, pad=recursion.outer_pad),
-        )
+        edge = design.length(axis.sfreq) // 2
+        result = run(recursion, margin, pad=recursion.outer_pad)
 
     if 2 * edge + 1 + trim > axis.size:
         way_out = "Use a longer stretch." if is_recording(da) else "Filter before epoching."

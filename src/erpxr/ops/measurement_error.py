@@ -99,9 +99,9 @@ def sme(
 
 
 def _checked(n_resamples: int | None) -> int:
-    number = (
-        _RESAMPLES if n_resamples is None else check_count("n_resamples", n_resamples, minimum=2)
-    )
+    if n_resamples is None:
+        return _RESAMPLES
+    number = check_count("n_resamples", n_resamples, minimum=2)
     if number > _MOST_RESAMPLES:
         raise ValueError(f"n_resamples can be at most {_MOST_RESAMPLES:,}, not {number:,}.")
     return number

@@ -182,10 +182,8 @@ class _Scan:
                 )
             lengths.append(max(round(seconds * axis.sfreq), 1))
         span, hop = lengths
-        trend, reach = (
-            max(round(_TREND * axis.sfreq), _SHORTEST_TREND),
-            round(_REACH * axis.sfreq) + span + hop,
-        )
+        trend = max(round(_TREND * axis.sfreq), _SHORTEST_TREND)
+        reach = round(_REACH * axis.sfreq) + span + hop
         margin = -(-(reach + span + 2 * trend) // hop) * hop + hop
         return cls(span, hop, trend, reach, margin, max(_WINDOW, 4 * margin) // hop * hop)
 

@@ -71,10 +71,8 @@ def set_metadata(
     """
     require_dims(da, "set_metadata", "epoch")
     check_choice("on_missing", on_missing, ON_MISSING)
-    table, coords = (
-        _in_epoch_order(_as_table(df, da.sizes["epoch"]), da.get_index("epoch"), on_missing),
-        {},
-    )
+    table = _in_epoch_order(_as_table(df, da.sizes["epoch"]), da.get_index("epoch"), on_missing)
+    coords = {}
     columns = _columns(da)
     ours = {*RESERVED, *COLUMNS, *da.dims, *da.coords} - (set(columns) - RESERVED - set(COLUMNS))
     ours = ours - ({"condition"} - set(da.coords)) | set(_run_labels(da, events_of(da)))

@@ -109,7 +109,7 @@ def _check_values(da: xr.DataArray, weights: xr.Variable, groups: Groups) -> Non
         )
 
 
-def counted(da: xr.DataArray, groups: Groups, least: int, purpose: str) -> xr.Variable:
+def checked_counts(da: xr.DataArray, groups: Groups, least: int, purpose: str) -> xr.Variable:
     """Count each group's usable epochs, refusing too few as far as that is known without samples.
 
     A group whose every epoch is marked passes, as it does in an average, unless all groups are so.

@@ -235,10 +235,8 @@ class _Scene:
         return [signals.Noise(self.stream("background"), rows, mixing, power, sd)]
 
     def muscle(self, name: str, code: int, sd: signals.Spans) -> list[signals.Part]:
-        rows, power = (
-            np.flatnonzero(self.channels.names == name),
-            signals.emg_power(self.axis.sfreq),
-        )
+        rows = np.flatnonzero(self.channels.names == name)
+        power = signals.emg_power(self.axis.sfreq)
         return [signals.Noise(self.stream(f"emg {code}"), rows, np.eye(1), power, sd)]
 
     def response(

@@ -160,10 +160,8 @@ def _at_times(da: xr.DataArray, times: Any, span: float | None) -> Maps:
         if span is None:
             axis.window(time, None, what="window from")
             at = int(np.clip(axis.nearest(time), 0, axis.size - 1))
-            window, title = (
-                slice(at, at + 1),
-                f"{round(axis.seconds(at), 3 if axis.sfreq <= 1000 else 5):g} s",
-            )
+            window = slice(at, at + 1)
+            title = f"{round(axis.seconds(at), 3 if axis.sfreq <= 1000 else 5):g} s"
         else:
             window = axis.window(time - half, time + half)
             title = f"{round(time - half, 4):g} to {round(time + half, 4):g} s"

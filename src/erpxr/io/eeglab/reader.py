@@ -32,7 +32,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
         options = assembly.without_triggers(path, options)
     units = [MICROVOLT] * len(header.names)
     selected = select_channels(path, options, header.names, units, types=header.types)
-    source = Scaled(stored, selected.rows, selected.scales, options.float_type)
+    source = Scaled(stored, selected.rows, selected.row_factors, options.float_type)
     if not header.epoched:
         listed = event_table(header.events)
         events = assembly.with_triggers(

@@ -114,7 +114,7 @@ def recording(raw: Any, origin: Origin) -> xr.DataArray:
     """Convert a Raw, lazily unless it is preloaded."""
     selected, stored, sfreq = _selected(raw.info, origin), RawSamples.of(raw), raw.info["sfreq"]
     last = next(stored.batches(selected.rows, stored.size - 1, stored.size))
-    source = Scaled(stored, selected.rows, selected.scales, _dtype(last, origin))
+    source = Scaled(stored, selected.rows, selected.row_factors, _dtype(last, origin))
     if raw.preload:
         values = xr.Variable(("channel", "time"), source.read(0, stored.size))
     else:
@@ -151,7 +151,7 @@ def epochs(obj: Any, origin: Origin) -> xr.DataArray:
     if obj.preload:
         values = xr.Variable(dims, _scaled(obj.get_data(copy=False), selected, origin))
     else:
-        source = EpochsFile.of(obj, selected.rows, selected.scales, origin.options.float_type)
+        source = EpochsFile.of(obj, selected.rows, selected.row_factors, origin.options.float_type)
         values = from_source(source, dims, along="epoch")
     rate = float(np.ravel(obj._raw_sfreq)[0])
     attrs = {"drop_log": tables.to_json(log_from(obj))}
@@ -221,7 +221,7 @@ def _dtype(values: np.ndarray, origin: Origin) -> np.dtype:
 
 def _scaled(values: np.ndarray, selected: Selected, origin: Origin) -> np.ndarray:
     picked = values.take(selected.rows, axis=-2)
-    picked *= selected.scales[:, None]
+    picked *= selected.row_factors[:, None]
     return picked.astype(_dtype(values, origin), copy=False)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from erpxr.io.handover import arranged, first_moment, loaded, names_along_first, own_events
+from erpxr.io.handover import first_moment, in_plain_shape, loaded, names_along_first, own_events
 from erpxr.io.mne_objects.annotations import annotations_from
 from erpxr.io.mne_objects.metadata import epochs_arguments
 from erpxr.model.channels import channels_of
@@ -36,11 +36,11 @@ def to_mne(da: xr.DataArray) -> Any:
     >>> [(evoked.comment, evoked.nave) for evoked in da.erp.average().erp.to_mne()]
     [('a', 1), ('b', 2)]
     """
-    return converted(arranged(da, "to_mne"), "to_mne")
+    return converted(in_plain_shape(da, "to_mne"), "to_mne")
 
 
 def converted(da: xr.DataArray, purpose: str) -> Any:
-    """Convert an array that is `arranged`."""
+    """Convert an array from `in_plain_shape`."""
     mne = import_extra("mne", "mne", purpose)
     da = loaded(da, purpose, 16 if da.dtype.kind == "c" else 8)
     info, axis = info_of(da), time_axis(da)

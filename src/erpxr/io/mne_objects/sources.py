@@ -67,7 +67,9 @@ class EpochsFile:
     dtype: np.dtype
 
     @classmethod
-    def of(cls, epochs: Any, rows: list[int], scales: np.ndarray, floats: np.dtype) -> "EpochsFile":
+    def of(
+        cls, epochs: Any, rows: list[int], factors: np.ndarray, floats: np.dtype
+    ) -> "EpochsFile":
         """Take the layout from what `mne.read_epochs` gives without preloading."""
         parts = tuple(
             (StampedFile.of(own.fid.name), own.data_tag.pos + _TAG_BYTES, len(own.event_samps))
@@ -76,7 +78,7 @@ class EpochsFile:
         first = epochs._raw[0]
         stored = np.dtype((first.fmt, tuple(map(int, first.epoch_shape))))
         dtype = np.result_type(floats, 1j if stored.base.kind == "c" else 1)
-        return cls(parts, stored, rows, first.cals[rows] * scales[:, None], dtype)
+        return cls(parts, stored, rows, first.cals[rows] * factors[:, None], dtype)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -70,7 +70,7 @@ def read(path: Path, options: Options) -> xr.DataArray:
         found.cut is not None,
         placement,
         tuple(channel.position for channel in channels),
-        selected.scales,
+        selected.row_factors,
         (len(channels), length),
         options.float_type,
     )

@@ -66,7 +66,7 @@ class Samples:
     """Whether the last line is left out."""
     placement: Placement
     columns: tuple[int, ...]
-    scales: np.ndarray
+    factors: np.ndarray
     shape: tuple[int, int]
     dtype: np.dtype
 
@@ -87,6 +87,6 @@ class Samples:
             unbroken = places[high - 1] - places[low] == high - 1 - low
             where = slice(places[low], places[high - 1] + 1) if unbroken else places[low:high]
             with np.errstate(over="ignore"):
-                for out, column, scale in zip(values, self.columns, self.scales, strict=True):
-                    out[where] = parsed[column][low:high] * scale
+                for out, column, factor in zip(values, self.columns, self.factors, strict=True):
+                    out[where] = parsed[column][low:high] * factor
         return values

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from erpxr.io.handover import arranged, loaded
+from erpxr.io.handover import in_plain_shape, loaded
 from erpxr.io.writers import common
 from erpxr.model.checks import import_extra, listing
 from erpxr.model.event_table import is_bad_span, is_boundary
@@ -21,7 +21,7 @@ def write(da: xr.DataArray, path: Path) -> None:
     """Write the samples as 32-bit floats."""
     purpose = "export to BrainVision"
     pybv = import_extra("pybv", "mne", purpose)
-    da = loaded(arranged(da, purpose), purpose, 28)
+    da = loaded(in_plain_shape(da, purpose), purpose, 28)
     labels, factors = common.in_microvolts(da)
     own = common.continuous(da, path)
     if (infinite := np.isinf(own.values).any(axis=1)).any():

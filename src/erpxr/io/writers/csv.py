@@ -13,7 +13,7 @@ from erpxr.engine import chunks
 from erpxr.engine.stream import stream
 from erpxr.io import tidy
 from erpxr.io.assembly import unlisted
-from erpxr.io.handover import arranged, own_events
+from erpxr.io.handover import in_plain_shape, own_events
 from erpxr.io.spreadsheet import write_parts
 from erpxr.io.text import vocabulary
 from erpxr.io.text.markers import SEVERAL
@@ -32,7 +32,7 @@ _CELLS = 2**18
 def write(da: xr.DataArray, path: Path) -> None:
     """Write a recording as `open` reads it, and any other array as `to_dataframe` lays it out."""
     if is_recording(da) and "time" in da.dims and set(da.dims) <= {"channel", "time"}:
-        write_parts(_recording(arranged(da, "export to CSV"), path), path)
+        write_parts(_recording(in_plain_shape(da, "export to CSV"), path), path)
         return
     da, wide = tidy.ordered(da, "auto")
     if wide:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from erpxr.io.handover import arranged, loaded
+from erpxr.io.handover import in_plain_shape, loaded
 from erpxr.io.writers import common
 from erpxr.model.channels import Channels
 from erpxr.model.checks import import_extra, listing, warn
@@ -34,7 +34,7 @@ def write(da: xr.DataArray, path: Path) -> None:
     bits = 24 if path.suffix.lower() == ".bdf" else 16
     purpose = f"export to {path.suffix[1:].upper()}"
     edfio = import_extra("edfio", "mne", purpose)
-    da = loaded(arranged(da, purpose), purpose, 14)
+    da = loaded(in_plain_shape(da, purpose), purpose, 14)
     labels, factors = common.in_microvolts(da)
     own = common.continuous(da, path)
     _check_values(path, labels, own.values, factors)
@@ -51,11 +51,8 @@ def write(da: xr.DataArray, path: Path) -> None:
     signals, coarse = [], {}
     for row, factor in enumerate(factors * scales):
         values = np.pad(own.values[row].astype(np.float64) * factor, (0, padding), "edge")
-        name, unit, stim = (
-            str(labels.names[row]),
-            str(labels.units[row]),
-            labels.types[row] == "stim",
-        )
+        name, unit = str(labels.names[row]), str(labels.units[row])
+        stim = labels.types[row] == "stim"
         signal = (edfio.BdfSignal if bits == 24 else edfio.EdfSignal)(
             values,
             sfreq,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from erpxr.io.handover import arranged, loaded, names_along_first
+from erpxr.io.handover import in_plain_shape, loaded, names_along_first
 from erpxr.io.writers import common
 from erpxr.model.checks import import_extra, is_recording, listing, warn
 from erpxr.model.event_table import BOUNDARY, is_boundary
@@ -25,7 +25,7 @@ def write(da: xr.DataArray, path: Path) -> None:
     import_extra("eeglabio", "mne", purpose)
     from eeglabio import epochs, raw
 
-    da = loaded(arranged(da, purpose), purpose, 24)
+    da = loaded(in_plain_shape(da, purpose), purpose, 24)
     labels, factors = common.in_microvolts(da)
     if (other := (labels.units != MICROVOLT) & (labels.types != "stim")).any():
         warn(

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from erpxr.engine.stream import stream
-from erpxr.io.handover import arranged
+from erpxr.io.handover import in_plain_shape
 from erpxr.io.mne_objects import outgoing
 from erpxr.io.writers.common import ascii_names, report_changed
 from erpxr.model.checks import import_extra, is_recording, warn
@@ -23,7 +23,7 @@ _LONGEST_NAME = 1000
 def write(da: xr.DataArray, path: Path) -> None:
     """Write a recording in flat memory, or epochs or averages. Only averages lose float64."""
     mne = import_extra("mne", "mne", _PURPOSE)
-    da = arranged(da, _PURPOSE)
+    da = in_plain_shape(da, _PURPOSE)
     old = list(map(str, da.get_index("channel")))
     if not all(name.isascii() for name in old):
         new = ascii_names(path, old, _LONGEST_NAME)
