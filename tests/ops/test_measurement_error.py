@@ -55,7 +55,7 @@ def test_n_epochs_are_drawn_with_replacement():
 def test_the_bootstrap_agrees_with_one_done_by_hand(epochs, score, of):
     values = epochs.sel(channel="Pz").values
     draws = np.random.default_rng(9).integers(len(values), size=(1000, len(values)))
-    scores = of(erpxr.from_array(values[draws].mean(1), 100, tmin=-0.2))
+    scores = of(erpxr.from_array(values[draws].mean(1, keepdims=True), 100, tmin=-0.2))
     result = epochs.erp.sme(0.2, 0.6, score=score, channels="Pz")
     assert result.item() == pytest.approx(scores.std().item(), 0.12)
     assert result.attrs["units"] == scores.attrs["units"]
