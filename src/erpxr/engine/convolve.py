@@ -20,6 +20,8 @@ class Convolution:
 
     taps: bytes  # float64; as bytes they are hashable, and so a key for the cached spectrum
 
+    in_place = True  # each segment is written no further than where the next is read from
+
     @classmethod
     def of(cls, taps: np.ndarray) -> "Convolution":
         """Make the kernel for these taps."""

@@ -1,18 +1,21 @@
-"""Gather: cut epochs, all those that start in a block in one task."""
+"""Gather: cut epochs, reading for all those that start in a block at once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.task_spec import Task
+from dask.task_spec import Task, TaskRef
 from dask.tokenize import tokenize
 
 from erpxr.engine import chunks, graph
 from erpxr.engine.source import Source, margin_of, source_of
 from erpxr.engine.threads import in_threads
 
+_BATCH_BYTES = 8 * 2**20
+"""Epochs come in blocks that stay in the cache, and in recycled memory, through the next steps."""
 _WORTH_SKIPPING = 2**14
 """A gap between epochs of fewer samples than this, margins aside, is cheaper to read through."""
 
@@ -31,56 +34,63 @@ def gather(
         out = np.empty((len(starts), *moved.shape[:-1], length), moved.dtype)
         count = chunks.block_length(math.prod(out.shape[1:]) * out.itemsize * 4)
         shares = chunks.slices(chunks.split(len(starts), count))
-        in_threads(lambda share: _cut(out[share], array, starts[share]), shares)
+        places = np.stack([np.zeros_like(starts), starts], axis=1)
+        in_threads(lambda share: _cut(out[share], [array], places[share]), shares)
         return xr.Variable(dims, out)
 
     layout = moved.data.chunks
-    batches = list(_batches(starts, length, layout, moved.dtype.itemsize))
+    step_bytes = math.prod(map(max, layout[:-1])) * moved.dtype.itemsize
+    most = max(_BATCH_BYTES // max(step_bytes * length, 1), 1)
     name = f"gather-{tokenize(moved.data, starts, length)}"
     source, pieces = source_of(moved), graph.Pieces(moved.data, name)
-    for number, batch in enumerate(batches):
+    counts: list[int] = []
+    for near in np.split(starts, np.searchsorted(starts, np.cumsum(layout[-1]))):
+        if not len(near):
+            continue
+        batches = np.array_split(np.arange(len(near)), -(-len(near) // most))
+        spans, places = _spans(near, length, source)
         for index, _ in graph.blocks(layout[:-1]):
-            key = (name, number, *index, 0)
+            held: Any = (f"spans-{name}", len(counts), *index)
             if source:
-                pieces.tasks[key] = Task(key, partial(_from_source, source, batch, length))
+                pieces.tasks[held] = Task(held, partial(_read, source, spans))
             else:
-                inputs = pieces.of(index, int(batch[0]), int(batch[-1]) + length)
-                pieces.tasks[key] = Task(key, partial(_from_pieces, batch, length), *inputs)
-    new_layout = ([len(batch) for batch in batches], *layout[:-1], [length])
-    inputs_of_graph = [] if source else [moved.data]
-    return xr.Variable(
-        dims, graph.lazy_array(name, pieces.tasks, new_layout, moved.dtype, inputs_of_graph)
-    )
+                pieces.tasks[held] = Task(held, _joined, *pieces.of(index, *spans[0]))
+            for number, batch in enumerate(batches, len(counts)):
+                key = (name, number, *index, 0)
+                pieces.tasks[key] = Task(
+                    key, partial(_epochs, places[batch], length), TaskRef(held)
+                )
+        counts += map(len, batches)
+    inputs = [] if source else [moved.data]
+    new_layout = (counts, *layout[:-1], [length])
+    return xr.Variable(dims, graph.lazy_array(name, pieces.tasks, new_layout, moved.dtype, inputs))
 
 
-def _batches(
-    starts: np.ndarray, length: int, layout: graph.Chunks, itemsize: int
-) -> Iterator[np.ndarray]:
-    """Group the starts by block; overlapping epochs that would outgrow it are split further."""
-    step_bytes = max(math.prod(map(max, layout[:-1])) * itemsize, 1)
-    most = max(max(2 * max(layout[-1]), chunks.BLOCK_BYTES // step_bytes) // length, 1)
-    for batch in np.split(starts, np.searchsorted(starts, np.cumsum(layout[-1]))):
-        if len(batch):
-            yield from np.array_split(batch, -(-len(batch) // most))
+def _spans(
+    starts: np.ndarray, length: int, source: Source | None
+) -> tuple[list[tuple[int, int]], np.ndarray]:
+    """Give the stretches that hold some epochs, and each epoch's stretch and start within it."""
+    widest = 2 * margin_of(source) + _WORTH_SKIPPING if source else math.inf
+    opens = np.append(True, np.diff(starts) - length > widest)
+    firsts, lasts, span = starts[opens], starts[np.roll(opens, -1)], np.cumsum(opens) - 1
+    spans = list(zip(firsts.tolist(), (lasts + length).tolist(), strict=True))
+    return spans, np.stack([span, starts - firsts[span]], axis=1)
 
 
-def _cut(out: np.ndarray, block: np.ndarray, starts: np.ndarray) -> None:
-    length = out.shape[-1]
-    for epoch, start in zip(out, starts.tolist(), strict=True):
-        epoch[...] = block[..., start : start + length]
+def _read(source: Source, spans: Sequence[tuple[int, int]]) -> list[np.ndarray]:
+    return [source.read(start, stop) for start, stop in spans]
 
 
-def _from_pieces(starts: np.ndarray, length: int, *pieces: np.ndarray) -> np.ndarray:
-    block = graph.join(pieces)
-    out = np.empty((len(starts), *block.shape[:-1], length), block.dtype)
-    _cut(out, block, starts - starts[0])
+def _joined(*pieces: np.ndarray) -> list[np.ndarray]:
+    return [graph.join(pieces)]
+
+
+def _epochs(places: np.ndarray, length: int, spans: Sequence[np.ndarray]) -> np.ndarray:
+    out = np.empty((len(places), *spans[0].shape[:-1], length), spans[0].dtype)
+    _cut(out, spans, places)
     return out
 
 
-def _from_source(source: Source, starts: np.ndarray, length: int) -> np.ndarray:
-    out = np.empty((len(starts), *source.shape[:-1], length), source.dtype)
-    gaps = np.diff(starts) - length > 2 * margin_of(source) + _WORTH_SKIPPING
-    for near in chunks.slices(np.diff([0, *(np.flatnonzero(gaps) + 1), len(starts)]).tolist()):
-        first, last = int(starts[near][0]), int(starts[near][-1])
-        _cut(out[near], source.read(first, last + length), starts[near] - first)
-    return out
+def _cut(out: np.ndarray, spans: Sequence[np.ndarray], places: np.ndarray) -> None:
+    for epoch, (span, start) in zip(out, places.tolist(), strict=True):
+        epoch[...] = spans[span][..., start : start + out.shape[-1]]

@@ -16,7 +16,8 @@ from erpxr.engine.stretches import map_stretches
 Kernel = Callable[[np.ndarray, np.ndarray, int], None]
 """`kernel(out, rows, lead)` fills `out` from `rows`, both 2-D with time last.
 
-The first output sample lies `lead / up` samples into `rows`.
+The first output sample lies `lead / up` samples into `rows`. A kernel whose `in_place` is true
+allows `out` to start in the same memory as `rows`, or before them.
 """
 
 _ROWS = 16
@@ -74,7 +75,8 @@ def overlap(
     stage = _Overlap(
         kernel, margin, np.asarray(breaks, np.int64), pad, rows, size, grid or Grid(size)
     )
-    return map_stretches(variable, stage, size=stage.grid.size, dtype=dtype)
+    in_place = getattr(kernel, "in_place", False)
+    return map_stretches(variable, stage, size=stage.grid.size, dtype=dtype, in_place=in_place)
 
 
 @dataclass(frozen=True)
@@ -123,9 +125,10 @@ class _Overlap:
                 if not isinstance(some, slice):
                     out[some] = result
             for row in group[~clean]:
+                own = block[row : row + 1].copy()  # `out` may be the same memory
                 out[row] = complex(np.nan, np.nan) if out.dtype.kind == "c" else np.nan
-                runs = list(_finite_runs(block[row], stretches))
-                self._fill_runs(out[row : row + 1], block[row : row + 1], start, first, runs)
+                runs = list(_finite_runs(own[0], stretches))
+                self._fill_runs(out[row : row + 1], own, start, first, runs)
 
     def _fill_runs(
         self,

@@ -33,9 +33,17 @@ class Stage(Protocol):
 
 
 def map_stretches(
-    variable: xr.Variable, stage: Stage, *, size: int | None = None, dtype: Any = None
+    variable: xr.Variable,
+    stage: Stage,
+    *,
+    size: int | None = None,
+    dtype: Any = None,
+    in_place: bool = False,
 ) -> xr.Variable:
-    """Run a stage along `time`; `size` and `dtype` are the result's, by default the input's."""
+    """Run a stage along `time`; `size` and `dtype` are the result's, by default the input's.
+
+    With `in_place`, the stage may be asked to write its output over the start of its input.
+    """
     moved = variable.transpose(..., "time")
     size = moved.shape[-1] if size is None else size
     dtype = np.dtype(moved.dtype if dtype is None else dtype)
@@ -48,7 +56,7 @@ def map_stretches(
     lengths = _lengths(moved.data.chunks, margin, size, dtype)
     if source:
         scaled = math.ceil(margin * size / moved.shape[-1])
-        staged = _Staged(source, stage, scaled, (*moved.shape[:-1], size), dtype)
+        staged = _Staged(source, stage, scaled, (*moved.shape[:-1], size), dtype, in_place)
         return from_source(staged, moved.dims, lengths).transpose(*variable.dims)
 
     name = f"overlap-{tokenize(moved.data, stage, lengths, dtype)}"
@@ -104,8 +112,13 @@ class _Staged:
     margin: int
     shape: tuple[int, ...]
     dtype: np.dtype
+    in_place: bool
 
     def read(self, start: int, stop: int) -> np.ndarray:
         region = (*(slice(0, size) for size in self.shape[:-1]), slice(start, stop))
         block = self.source.read(*self.stage.needs(start, stop))
-        return _block(self.stage, region, self.dtype, block)
+        if not (self.in_place and block.dtype == self.dtype and block.ndim == 2):
+            return _block(self.stage, region, self.dtype, block)
+        out = block[:, : stop - start]
+        self.stage.fill(out, block, start, region[:-1])
+        return out
