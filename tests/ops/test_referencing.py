@@ -37,3 +37,22 @@ def test_a_bad_reference_is_refused_or_passed_over():
 def test_channels_in_different_units_share_no_reference():
     with pytest.raises(ValueError, match="different units"):
         erpxr.from_array(noise(2, 5), 100, unit=["uV", "mV"]).erp.rereference()
+
+
+@pytest.mark.parametrize(
+    "combine",
+    [
+        lambda da: da.erp.rereference(),
+        lambda da: da.erp.bipolar(("Fz", "Cz")),
+        lambda da: da.erp.project({"Fz": 1, "Cz": 2}),
+    ],
+)
+def test_spectra_are_combined_only_while_they_have_their_phase(combine):
+    np.testing.assert_allclose(
+        combine(RAW.erp.spectrum(output="complex")),
+        combine(RAW).erp.spectrum(output="complex"),
+        atol=1e-12,
+    )
+    for spectrum in (RAW.erp.spectrum(), RAW.erp.spectrum(output="amplitude"), RAW.erp.psd()):
+        with pytest.raises(ValueError, match="lost the phase"):
+            combine(spectrum)

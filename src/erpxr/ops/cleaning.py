@@ -26,6 +26,7 @@ from erpxr.model.checks import (
 )
 from erpxr.model.epochs import usable
 from erpxr.model.event_table import events_of, is_bad_span
+from erpxr.model.frequency import require_phase
 from erpxr.model.history import step
 from erpxr.model.labels import real_samples, relabel, samples
 from erpxr.model.mixing import effect_of, in_own_units
@@ -152,6 +153,7 @@ def apply_ica(
     (9, 150000)
     """
     require_dims(da, "apply_ica", "channel")
+    require_phase(da, "apply_ica")
     ica, labels = _with_exclusions(ica, exclude), channels_of(da)
     rows = _rows_of(ica, da, labels)
     info = ica.info.copy()

@@ -9,6 +9,7 @@ import xarray as xr
 from erpxr.engine.mix import mix
 from erpxr.model.channels import Channels, channels_of, repeated
 from erpxr.model.checks import as_list, listing, require_dims, require_names, warn
+from erpxr.model.frequency import require_phase
 from erpxr.model.history import step, was_applied
 from erpxr.model.labels import coordinate, relabel, samples
 
@@ -38,6 +39,7 @@ def bipolar(da: xr.DataArray, pairs: Pairs, *, drop: bool = True) -> xr.DataArra
     (['ECG', 'A1-A2', 'A2-A3'], array([ 7.,  2., -1.]))
     """
     require_dims(da, "bipolar", "channel")
+    require_phase(da, "bipolar")
     labels = channels_of(da)
     names, couples = _named_pairs(pairs)
     known = labels.names.tolist()

@@ -11,6 +11,7 @@ from erpxr.engine.mix import mix
 from erpxr.model import mne_info
 from erpxr.model.channels import BRAIN, MEG, Channels, Selection, channels_of
 from erpxr.model.checks import as_list, check_choice, check_number, listing, require_dims, warn
+from erpxr.model.frequency import require_phase
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel, samples
 from erpxr.model.mixing import effect_of, in_own_units
@@ -173,6 +174,7 @@ def as_type(da: xr.DataArray, ch_type: str, *, mode: str = "fast") -> xr.DataArr
     ['mag', 'mag']
     """
     require_dims(da, "as_type", "channel")
+    require_phase(da, "as_type")
     check_choice("ch_type", ch_type, MEG)
     check_choice("mode", mode, _MODES)
     labels = channels_of(da)

@@ -13,6 +13,7 @@ from erpxr.engine.mix import mix
 from erpxr.model import mne_info
 from erpxr.model.channels import Channels, channels_of
 from erpxr.model.checks import import_extra, listing, require_dims, require_names, suggest, warn
+from erpxr.model.frequency import require_phase
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.mixing import in_own_units
@@ -45,6 +46,7 @@ def project(da: xr.DataArray, vectors: Any = None) -> xr.DataArray:
     array([ 2., -2.,  7.])
     """
     require_dims(da, "project", "channel")
+    require_phase(da, "project")
     labels = channels_of(da)
     if isinstance(vectors, str | os.PathLike):
         mne = import_extra("mne", "mne", "reading projections")

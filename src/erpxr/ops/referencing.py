@@ -11,6 +11,7 @@ from erpxr.engine.mix import mix
 from erpxr.engine.references import by_component, by_median
 from erpxr.model.channels import Channels, Selection, channels_of, repeated
 from erpxr.model.checks import as_list, check_choice, listing, require_dims, suggest, warn
+from erpxr.model.frequency import require_phase
 from erpxr.model.history import step
 from erpxr.model.labels import relabel, samples
 from erpxr.model.passband import UNKNOWN
@@ -87,6 +88,7 @@ def _referenced(
 ) -> xr.DataArray:
     check_choice("method", method, ("mean", "median", "pca"))
     require_dims(da, operation, "channel", *["time"] * (method == "pca"))
+    require_phase(da, operation)
     labels, values, subtract = channels_of(da), samples(da), operation == "rereference"
     if method != "mean" and values.dtype.kind == "c":
         raise TypeError(f"method {method!r} needs real samples. Re-reference before transforming.")
