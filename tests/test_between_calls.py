@@ -215,3 +215,11 @@ def test_an_empty_time_axis_is_not_matched(raw):
     erps = marked(raw).erp.average()
     with pytest.raises(ValueError, match="differ along 'time'"):
         erpxr.grand_average([erps, erps.isel(time=[])])
+
+
+def test_labels_taken_from_a_text_column_survive_selection(raw):
+    regions = pd.Series(["central", "parietal", "eye"], dtype="string").array
+    labelled = raw.assign_coords(region=("channel", regions)).erp.validate()
+    assert labelled.erp.pick(["Pz", "Cz"]).region.values.tolist() == ["parietal", "central"]
+    scores = raw.assign_coords(region=("channel", regions)).erp.mean_amplitude(0, 1, channels="Pz")
+    assert scores.region.values.tolist() == ["parietal"]

@@ -11,6 +11,7 @@ from erpxr.io.exporting import export
 from erpxr.io.mne_objects.outgoing import to_mne
 from erpxr.io.saving import save
 from erpxr.io.tidy import to_dataframe
+from erpxr.model.labels import with_plain_text
 from erpxr.viz.images import plot_image
 from erpxr.viz.losses import plot_drop_log
 from erpxr.viz.report.sections import report
@@ -38,128 +39,112 @@ class ErpAccessor:
     """Labelled EEG operations on a DataArray, lazy when the array is."""
 
     def __init__(self, da: xr.DataArray) -> None:
-        self._da = da
+        self._da = with_plain_text(da)
 
-    apply = _method(ops.apply)
-
-    mark_artifacts = _method(ops.mark_artifacts)
-
-    residual_noise = _method(ops.residual_noise)
-    fsp = _method(ops.fsp)
-
-    average = _method(ops.average)
-    standard_error = _method(ops.standard_error)
-
-    equalize = _method(ops.equalize)
-
-    hilbert = _method(ops.hilbert)
-    filterbank_hilbert = _method(ops.filterbank_hilbert)
-    band_hilbert = _method(ops.band_hilbert)
-
-    baseline = _method(ops.baseline)
-
-    chain = _method(ops.chain)
-
-    pick = _method(ops.pick)
-    set_channel_types = _method(ops.set_channel_types)
-    mark_bad_channels = _method(ops.mark_bad_channels)
-    rename_channels = _method(ops.rename_channels)
-    to_unit = _method(ops.to_unit)
-
-    regress_out = _method(ops.regress_out)
-    apply_ica = _method(ops.apply_ica)
-
-    contrast = _method(ops.contrast)
-
-    psd = _method(ops.psd)
-
-    bipolar = _method(ops.bipolar)
-    add_reference_channel = _method(ops.add_reference_channel)
-
-    response_test = _method(ops.response_test)
-
-    detrend = _method(ops.detrend)
-
-    epoch = _method(ops.epoch)
-
+    # Facts
+    sfreq = property(_method(ops.sfreq))
     events = property(_method(ops.events))
+    metadata = property(_method(ops.metadata))
+    validate = _method(ops.validate)
     set_events = _method(ops.set_events)
-    find_events = _method(ops.find_events)
-
-    gfp = _method(ops.gfp)
-
-    filter = _method(ops.filter)
-    notch = _method(ops.notch)
-    apply_filter = _method(ops.apply_filter)
-
-    interpolate_bad_channels = _method(ops.interpolate_bad_channels)
-    as_type = _method(ops.as_type)
-
-    sme = _method(ops.sme)
-
-    normalize = _method(ops.normalize)
-
-    find_onsets = _method(ops.find_onsets)
-
-    set_montage = _method(ops.set_montage)
-
-    prep = _method(ops.prep)
-
-    project = _method(ops.project)
-
+    set_metadata = _method(ops.set_metadata)
     set_start_time = _method(ops.set_start_time)
     anonymize = _method(ops.anonymize)
 
+    # Channels
+    pick = _method(ops.pick)
+    rename_channels = _method(ops.rename_channels)
+    set_channel_types = _method(ops.set_channel_types)
+    mark_bad_channels = _method(ops.mark_bad_channels)
+    set_montage = _method(ops.set_montage)
+    add_reference_channel = _method(ops.add_reference_channel)
+    add_channels = _method(ops.add_channels)
+    interpolate_bad_channels = _method(ops.interpolate_bad_channels)
+    as_type = _method(ops.as_type)
+    to_unit = _method(ops.to_unit)
+
+    # Events
+    find_events = _method(ops.find_events)
+    find_onsets = _method(ops.find_onsets)
+    epoch = _method(ops.epoch)
+    events_per_epoch = _method(ops.events_per_epoch)
+
+    # Time
+    crop = _method(ops.crop)
+    shift_time = _method(ops.shift_time)
+    time_as_index = _method(ops.time_as_index)
+    decimate = _method(ops.decimate)
+    resample = _method(ops.resample)
+
+    # Levels and filters
+    baseline = _method(ops.baseline)
+    detrend = _method(ops.detrend)
+    normalize = _method(ops.normalize)
+    filter = _method(ops.filter)
+    notch = _method(ops.notch)
+    apply_filter = _method(ops.apply_filter)
+    apply = _method(ops.apply)
+
+    # References and cleaning
     rereference = _method(ops.rereference)
     reference = _method(ops.reference)
+    bipolar = _method(ops.bipolar)
+    project = _method(ops.project)
+    regress_out = _method(ops.regress_out)
+    apply_ica = _method(ops.apply_ica)
+    prep = _method(ops.prep)
 
+    # Rejection
+    mark_artifacts = _method(ops.mark_artifacts)
     mark_bad_epochs = _method(ops.mark_bad_epochs)
     drop_bad_epochs = _method(ops.drop_bad_epochs)
     drop_log = _method(ops.drop_log)
+    equalize = _method(ops.equalize)
 
-    resample = _method(ops.resample)
-    decimate = _method(ops.decimate)
-
+    # Averages
+    average = _method(ops.average)
+    standard_error = _method(ops.standard_error)
     subtract_average = _method(ops.subtract_average)
+    contrast = _method(ops.contrast)
 
+    # Scores
     mean_amplitude = _method(ops.mean_amplitude)
     peak = _method(ops.peak)
     area = _method(ops.area)
     area_latency = _method(ops.area_latency)
     onset_latency = _method(ops.onset_latency)
+    sme = _method(ops.sme)
+    gfp = _method(ops.gfp)
+    residual_noise = _method(ops.residual_noise)
+    fsp = _method(ops.fsp)
 
+    # Spectra and bands
+    chain = _method(ops.chain)
+    spectrum = _method(ops.spectrum)
     f_test = _method(ops.f_test)
     noise_bins = _method(ops.noise_bins)
-
-    spectrum = _method(ops.spectrum)
+    response_test = _method(ops.response_test)
+    psd = _method(ops.psd)
     spectrogram = _method(ops.spectrogram)
+    hilbert = _method(ops.hilbert)
+    filterbank_hilbert = _method(ops.filterbank_hilbert)
+    band_hilbert = _method(ops.band_hilbert)
 
-    add_channels = _method(ops.add_channels)
-
-    sfreq = property(_method(ops.sfreq))
-    crop = _method(ops.crop)
-    shift_time = _method(ops.shift_time)
-    time_as_index = _method(ops.time_as_index)
-
-    metadata = property(_method(ops.metadata))
-    set_metadata = _method(ops.set_metadata)
-    events_per_epoch = _method(ops.events_per_epoch)
-
-    validate = _method(ops.validate)
-
-    export = _method(export)
-    to_mne = _method(to_mne)
+    # Output
     save = _method(save)
+    export = _method(export)
     to_dataframe = _method(to_dataframe)
-
-    plot_image = _method(plot_image)
-    plot_drop_log = _method(plot_drop_log)
+    to_mne = _method(to_mne)
     report = _method(report)
-    plot_sensors = _method(plot_sensors)
-    plot_spectrum = _method(plot_spectrum)
-    plot_topo = _method(plot_topo)
-    plot_topomap = _method(plot_topomap)
+
+    # Plots
     plot = _method(plot)
+    plot_image = _method(plot_image)
+    plot_topomap = _method(plot_topomap)
+    plot_topo = _method(plot_topo)
+    plot_spectrum = _method(plot_spectrum)
+    plot_drop_log = _method(plot_drop_log)
+    plot_sensors = _method(plot_sensors)
 
 
 class _Uncached:

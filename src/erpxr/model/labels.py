@@ -67,6 +67,12 @@ def _is_pandas_text(variable: xr.Variable) -> bool:
     return isinstance(variable.dtype, pd.StringDtype) and not isinstance(variable, xr.IndexVariable)
 
 
+def with_plain_text(da: xr.DataArray) -> xr.DataArray:
+    """Turn coordinates that came from a DataFrame's text columns into NumPy's."""
+    names = [name for name, variable in da.coords.variables.items() if _is_pandas_text(variable)]
+    return da.assign_coords({name: coordinate(da, name) for name in names}) if names else da
+
+
 def with_own_unit(da: xr.DataArray) -> xr.DataArray:
     """Correct the `unit` that a latency or phase has from the amplitude beside it in a Dataset."""
     own = da.attrs.get("units")
