@@ -140,3 +140,16 @@ def test_what_cannot_be_drawn_is_explained(erps, call, message):
     with pytest.raises(ValueError, match=message):
         call(erps)
     assert not plt.get_fignums()
+
+
+def test_a_single_trace_has_an_amplitude_axis(raw):
+    assert raw.erp.plot("Cz").get_ylabel() == "Amplitude (µV)"
+    assert raw.erp.plot("Cz", scale=50).get_title() == "Between traces: EEG 50 µV"
+
+
+def test_the_outer_traces_have_room_but_not_without_end():
+    values = np.zeros((2, 100))
+    values[0, 50], values[1, 50] = 20, -9000
+    bottom, top = erpxr.from_array(values, 100).erp.plot(scale=10).get_ylim()
+    assert -2.5 < top < -2
+    assert bottom == 4

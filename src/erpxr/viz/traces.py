@@ -22,6 +22,7 @@ Scale = float | str | dict[str, float | str] | None
 """The distance between traces: one for all channels, or by name or type."""
 
 _NAMED_EVENTS = 13
+_HEADROOM = 2
 
 
 def stacked(series: Series, ax: Any, scale: Scale) -> tuple[Panels, Entries]:
@@ -39,7 +40,12 @@ def stacked(series: Series, ax: Any, scale: Scale) -> tuple[Panels, Entries]:
         add_lines(
             panel, x, own, colors=style.MARKED if series.marked[i] else colours, linewidth=0.5
         )
-    panel.set_ylim(count, -1)
+    # The outer traces get room to swing as the inner ones do, but no artifact squeezes the rest.
+    top, bottom = np.fmin.reduce(waves[:, 0], None), np.fmax.reduce(waves[:, -1], None)
+    panel.set_ylim(
+        np.fmax(count, np.minimum(bottom + 0.1, count + _HEADROOM)),
+        np.fmin(-1, np.maximum(top - 0.1, -1 - _HEADROOM)),
+    )
     panel.set_xmargin(0)
     style.name_rows(panel, range(count), series.channel_names)
     style.set_labels(panel, x=style.TIME, y="Channel", title=_scale_text(series, distances))

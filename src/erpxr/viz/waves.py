@@ -54,8 +54,8 @@ def plot(
     layout
         "panels" has a panel for each channel, the default for up to six. "butterfly" overlays the
         channels, the default for averages of more. "stacked" puts them one above the other, the
-        default for a recording, and for epochs of more than six channels, of which it draws the
-        first ten: choose others with `isel(epoch=...)`.
+        default for a recording of several channels, and for epochs of more than six, of which it
+        draws the first ten: choose others with `isel(epoch=...)`.
     scale
         The distance between stacked traces, in the channels' unit or as text ("0.1 mV"): one
         value, or a dict by name or type. By default it suits the data.
@@ -84,8 +84,10 @@ def plot(
     if continuous:
         tmin, tmax = _stretch(da, tmin, tmax)
     da = selection.select_channels(selection.select_times(da, tmin, tmax), channels)
-    if layout is None:
-        layout = _usual_layout(da, dim, continuous, error is not None, ax)
+    if layout is None and continuous:
+        layout = "panels" if da.sizes.get("channel", 1) == 1 and scale is None else "stacked"
+    elif layout is None:
+        layout = _usual_layout(da, dim, error is not None, ax)
     check_choice("layout", layout, ("panels", "butterfly", "stacked"))
     if error is not None and (layout != "panels" or dim == "epoch" or continuous):
         raise ValueError("error bands are drawn around averages, with layout='panels'.")
@@ -123,9 +125,7 @@ def is_continuous(da: xr.DataArray) -> bool:
     return is_recording(da) and not (axis.start < 0 and axis.end - axis.start <= STRETCH)
 
 
-def _usual_layout(da: xr.DataArray, dim: str | None, continuous: bool, bands: bool, ax: Any) -> str:
-    if continuous:
-        return "stacked"
+def _usual_layout(da: xr.DataArray, dim: str | None, bands: bool, ax: Any) -> str:
     if bands or selection.has_few_channels(da, ax):
         return "panels"
     return "stacked" if dim == "epoch" else "butterfly"
