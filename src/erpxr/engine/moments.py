@@ -74,7 +74,7 @@ class GroupMoments:
         for group in np.unique(codes[codes >= 0]):
             members = np.flatnonzero(codes == group)
             weight[group] = weights[members].sum(0, np.float64)
-            for rows in _slabs(members, values[0].size):
+            for rows in _slabs(members, values[0].size, runs=bool((weights[members] == 1).all())):
                 total[group] += _weighted_sum(values[rows], weights[rows], total.dtype)
             if squares is not None:
                 mean = total[group] / weight[group]
@@ -100,12 +100,20 @@ class GroupMoments:
         return total if self.statistic == "sum" else total / weight
 
 
-def _slabs(members: np.ndarray, items_each: int) -> Iterator[np.ndarray | slice]:
-    """Yield a few members at a time; large ones singly, as views."""
+def _slabs(
+    members: np.ndarray, items_each: int, *, runs: bool = False
+) -> Iterator[np.ndarray | slice]:
+    """Yield a few members at a time; large ones as views, singly or in `runs` of neighbours.
+
+    Runs suit work that needs no copy: threads that make many short calls wait for each other.
+    """
     count = chunks.SLAB_ITEMS // max(items_each, 1)
-    if count <= 32:
-        return (slice(row, row + 1) for row in members)
-    return (members[i : i + count] for i in range(0, len(members), count))
+    if count > 32:
+        return (members[i : i + count] for i in range(0, len(members), count))
+    if runs:
+        ends = np.flatnonzero(np.diff(members) > 1) + 1
+        return (slice(run[0], run[-1] + 1) for run in np.split(members, ends))
+    return (slice(row, row + 1) for row in members)
 
 
 def _weighted_sum(values: np.ndarray, weights: np.ndarray, dtype: np.dtype) -> np.ndarray:
