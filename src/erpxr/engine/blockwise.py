@@ -18,11 +18,12 @@ Dims = tuple[Hashable, ...]
 
 
 def blockwise(
-    kernel: Callable[..., np.ndarray],
+    kernel: Callable[..., Any],
     *variables: xr.Variable,
     core: Sequence[Hashable] = (),
     out: Mapping[Any, int] | None = None,
     dtype: Any = None,
+    fills: bool = False,
 ) -> xr.Variable:
     """Apply a kernel that needs the whole of the `core` dimensions and any part of the others.
 
@@ -36,6 +37,9 @@ def blockwise(
         the same; `{}` reduces them.
     dtype
         Of the result; by default that of the first variable.
+    fills
+        Whether the kernel writes its result into a further, last array, as a ufunc can. That saves
+        a copy. The array may be the first one itself.
 
     Returns
     -------
@@ -52,6 +56,7 @@ def blockwise(
         out,
         (*kept, *(dim for dim in out if dim not in kept)),
         np.dtype(variables[0].dtype if dtype is None else dtype),
+        fills,
     )
     if all(variable.chunks is None for variable in variables):
         return xr.Variable(call.dims, call(*(v.values for v in variables), parallel=True))
@@ -100,12 +105,13 @@ def _block(nested: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Call:
-    kernel: Callable[..., np.ndarray]
+    kernel: Callable[..., Any]
     input_dims: tuple[Dims, ...]
     core: Dims
     out: dict[Hashable, int]
     dims: Dims
     dtype: np.dtype
+    fills: bool
 
     def __call__(self, *arrays: Any, parallel: bool = False, reuse: bool = False) -> np.ndarray:
         labelled = [(_block(a), d) for a, d in zip(arrays, self.input_dims, strict=True)]
@@ -124,7 +130,11 @@ class _Call:
         def fill(regions: Sequence[chunks.Region]) -> None:
             with np.errstate(invalid="ignore", divide="ignore"):  # NaN in, NaN out
                 for region in regions:
-                    target[region] = self.kernel(*(part(array, region) for array in inputs))
+                    slabs = [part(array, region) for array in inputs]
+                    if self.fills:
+                        self.kernel(*slabs, target[(*region, ...)])
+                    else:
+                        target[region] = self.kernel(*slabs)
 
         core_items = max(math.prod(inputs[0].shape[len(loop) :]), math.prod(self.out.values()), 1)
         regions = list(chunks.slabs(target.shape[: len(loop)], chunks.SLAB_ITEMS // core_items))

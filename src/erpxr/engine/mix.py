@@ -15,8 +15,9 @@ def mix(variable: xr.Variable, matrix: np.ndarray) -> xr.Variable:
     A channel with weight 0 takes no part, so its NaN does not spread.
     """
     matrix = np.asarray(matrix, np.float64)
-    kernel = _common_reference(matrix) or _product(matrix)
-    return blockwise(kernel, variable, core=["channel"], out={"channel": len(matrix)})
+    if reference := _common_reference(matrix):
+        return blockwise(reference, variable, core=["channel"], fills=True)
+    return blockwise(_product(matrix), variable, core=["channel"], out={"channel": len(matrix)})
 
 
 def mix_fitted(
@@ -91,8 +92,9 @@ class _CommonReference:
     inputs: np.ndarray
     weights: np.ndarray
 
-    def __call__(self, slab: np.ndarray) -> np.ndarray:
-        x = _channels_first(slab)
+    def __call__(self, slab: np.ndarray, out: np.ndarray) -> None:
+        x, result = _channels_first(slab), _channels_first(out)
+        unchanged = x[..., ~self.changed, :]
         inputs = x if self.inputs.all() else x[..., self.inputs, :]
         wide = np.result_type(x, np.float64)
         if (self.weights == self.weights[0]).all():
@@ -101,11 +103,10 @@ class _CommonReference:
             reference = self.weights[None] @ inputs.astype(wide, copy=False)
         # Two narrow subtractions are as exact as one wide one, and faster.
         coarse = reference.astype(x.dtype)
-        result = x - coarse
+        np.subtract(x, coarse, out=result)
         if x.dtype != wide:
             result -= (reference - coarse).astype(x.dtype)
-        result[..., ~self.changed, :] = x[..., ~self.changed, :]
-        return _channels_last(result, slab)
+        result[..., ~self.changed, :] = unchanged
 
 
 def _common_reference(matrix: np.ndarray) -> _CommonReference | None:

@@ -49,10 +49,10 @@ def baseline(
         )
     values, chosen = samples(da), labels.variable(labels.mask(channels))
     if len(values.chunksizes.get("time", ())) <= 1:
-        result = blockwise(partial(_less_mean, window), values, chosen, core=["time"])
+        result = blockwise(partial(_less_mean, window), values, chosen, core=["time"], fills=True)
     else:
         level = mean_over(values.isel(time=window), ["time"])
-        result = blockwise(_less_level, reread(values, after=level), chosen, level)
+        result = blockwise(_less_level, reread(values, after=level), chosen, level, fills=True)
     line = step(
         "baseline",
         tmin=tmin,
@@ -63,10 +63,10 @@ def baseline(
     return relabel(da, result, line)
 
 
-def _less_mean(window: slice, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _less_mean(window: slice, x: np.ndarray, chosen: np.ndarray, out: np.ndarray) -> None:
     level = x[..., window].mean(-1, np.result_type(x, np.float64), keepdims=True)
-    return _less_level(x, chosen, level)
+    _less_level(x, chosen, level, out)
 
 
-def _less_level(x: np.ndarray, chosen: np.ndarray, level: np.ndarray) -> np.ndarray:
-    return x - np.where(chosen, level, 0).astype(x.dtype)
+def _less_level(x: np.ndarray, chosen: np.ndarray, level: np.ndarray, out: np.ndarray) -> None:
+    np.subtract(x, np.where(chosen, level, 0).astype(x.dtype), out=out)
