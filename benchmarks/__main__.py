@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.job import all_jobs
 
 ROOT = Path(__file__).parent.parent
+QUIET = {"MNE_LOGGING_LEVEL": "error", "TQDM_DISABLE": "1", "DASK_ERPXR__PROGRESS": "False"}
 
 
 def run_once(job, name, inputs, folder):
@@ -22,9 +23,7 @@ def run_once(job, name, inputs, folder):
     with tempfile.TemporaryDirectory(dir=folder) as output:
         command = [python, "-m", "benchmarks.contender", job.name, name, json.dumps(inputs), output]
         start = time.time()
-        subprocess.run(
-            command, cwd=ROOT, check=True, env=os.environ | {"MNE_LOGGING_LEVEL": "error"}
-        )
+        subprocess.run(command, cwd=ROOT, check=True, env=os.environ | QUIET)
         cost = json.loads(Path(output, "cost.json").read_text())
         result = Path(output, "result.npy")
         return cost | {"process": cost["ended"] - start}, np.load(
