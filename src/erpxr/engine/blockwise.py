@@ -132,7 +132,7 @@ class _Call:
                 for region in regions:
                     slabs = [part(array, region) for array in inputs]
                     if self.fills:
-                        self.kernel(*slabs, target[(*region, ...)])
+                        self.kernel(*slabs, part(target, region))
                     else:
                         target[region] = self.kernel(*slabs)
 
