@@ -84,6 +84,26 @@ def _reordered(array: xr.DataArray, first: xr.DataArray, dim: str, pair: str) ->
     return array.isel({dim: theirs.get_indexer(ours)})
 
 
+def in_order_of(da: xr.DataArray, name: str, given: xr.DataArray) -> xr.DataArray:
+    """Take from the argument `name` the labels that `da` has; without labels, it goes by place."""
+    for dim in given.dims:
+        if dim not in da.dims:
+            raise ValueError(f"{name} has a dimension {dim!r}, but the epochs have none.")
+        ours, theirs = da.get_index(dim), given.get_index(dim)
+        if dim not in given.coords and len(ours) != len(theirs):
+            raise ValueError(f"{name} has {len(theirs)} values along {dim!r}, not {len(ours)}.")
+        if dim not in given.coords or ours.equals(theirs):
+            continue
+        if not theirs.is_unique:
+            raise ValueError(f"{name} is matched by label, but its {dim} labels repeat.")
+        if len(missing := ours.difference(theirs)):
+            raise ValueError(
+                f"{name} is matched by label, but along {dim!r} it has none for {listing(missing)}."
+            )
+        given = given.isel({dim: theirs.get_indexer(ours)})
+    return given
+
+
 def common_labels(arrays: Sequence[xr.DataArray], *, without: Collection[str] = ()) -> xr.DataArray:
     """Give the first of some matched arrays, with the labels that hold for them all.
 

@@ -13,6 +13,7 @@ from erpxr.model.checks import as_list, listing, require_dims
 from erpxr.model.epochs import by_id, log_rows, per_epoch, stack_rows, stored_log, usable
 from erpxr.model.history import step
 from erpxr.model.labels import coordinate, relabel
+from erpxr.model.matching import in_order_of
 
 __all__ = ["drop_bad_epochs", "drop_log", "mark_bad_epochs"]
 
@@ -59,17 +60,7 @@ def _aligned(which: xr.DataArray, da: xr.DataArray) -> xr.DataArray:
             f"which must have one boolean per epoch, but its dimensions are {listing(which.dims)}. "
             "Reduce the others, as in .any(['channel', 'time'])."
         )
-    for dim in which.dims:
-        ours, theirs = da.get_index(dim), which.get_index(dim)
-        if dim not in which.coords and len(ours) == len(theirs):
-            continue
-        if len(missing := ours.difference(theirs)):
-            raise ValueError(f"which says nothing about {dim} {listing(missing)}.")
-        if not ours.equals(theirs):
-            if not theirs.is_unique:
-                raise ValueError(f"which is matched by label, but its {dim} labels repeat.")
-            which = which.isel({dim: theirs.get_indexer(ours)})
-    return which
+    return in_order_of(da, "which", which)
 
 
 def _as_mask(which: Any, da: xr.DataArray) -> np.ndarray:

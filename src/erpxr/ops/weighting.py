@@ -10,6 +10,7 @@ from erpxr.engine.moments import count
 from erpxr.model.checks import listing, require_dims, suggest
 from erpxr.model.epochs import Groups, by_id, usable
 from erpxr.model.labels import coordinate
+from erpxr.model.matching import in_order_of
 
 Weights = Any
 """None, "inverse_variance", a coordinate's name, a number per epoch, or a DataArray."""
@@ -56,7 +57,7 @@ def _given(da: xr.DataArray, weights: Weights) -> xr.Variable:
             )
         variable = coordinate(da, weights)
     elif isinstance(weights, xr.DataArray):
-        variable = _by_label(weights, da)
+        variable = in_order_of(da, "weights", weights).variable
     else:
         array = weights if hasattr(weights, "dask") else np.asarray(weights)
         if array.shape != (da.sizes["epoch"],):
@@ -73,23 +74,6 @@ def _given(da: xr.DataArray, weights: Weights) -> xr.Variable:
     if variable.dtype.kind not in "fiub":
         raise TypeError(f"weights must be real numbers, not {variable.dtype}.")
     return xr.Variable(variable.dims, variable.data)
-
-
-def _by_label(weights: xr.DataArray, da: xr.DataArray) -> xr.Variable:
-    variable = weights.variable
-    for dim in weights.dims:
-        if dim not in da.dims:
-            raise ValueError(f"weights has a dimension {dim!r}, but the epochs have none.")
-        ours, theirs = da.get_index(dim), weights.get_index(dim)
-        if dim not in weights.coords and len(ours) != len(theirs):
-            raise ValueError(f"weights has {len(theirs)} values along {dim!r}, not {len(ours)}.")
-        if dim not in weights.coords or ours.equals(theirs):
-            continue
-        if not theirs.is_unique or len(missing := ours.difference(theirs)):
-            fault = f"has none for {listing(missing)}" if theirs.is_unique else "repeats labels"
-            raise ValueError(f"weights is matched by label, but along {dim!r} it {fault}.")
-        variable = variable.isel({dim: theirs.get_indexer(ours)})
-    return variable
 
 
 def _check_values(da: xr.DataArray, weights: xr.Variable, groups: Groups) -> None:
