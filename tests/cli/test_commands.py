@@ -144,3 +144,18 @@ def test_the_examples_in_the_manual_print_what_it_shows(command):
         assert not errors
         same = doctest.OutputChecker().check_output
         assert same(shown, printed.replace(os.sep, "/"), doctest.ELLIPSIS), printed
+
+
+def test_a_code_page_can_be_named(command):
+    Path("run.csv").write_text("Лоб,Темя\n" + "1.5,2.5\n-3.5,4.5\n" * 50, "cp1251")
+    command("convert run.csv run.nc --sfreq 100 --encoding cp1251")
+    assert erpxr.open("run.nc").channel.values.tolist() == ["Лоб", "Темя"]
+
+
+def test_a_table_that_does_not_fit_can_be_passed_over(command):
+    Path("run.csv").write_text("Cz,Pz\n" + "1.5,2.5\n-3.5,4.5\n" * 50)
+    Path("run_events.tsv").write_text("colour\tshape\nred\tround\n")
+    _, errors = command("convert run.csv run.nc --sfreq 100", status=1)
+    assert "--no-bids" in errors[0]
+    command("convert run.csv run.nc --sfreq 100 --no-bids")
+    assert erpxr.open("run.nc").shape == (2, 100)

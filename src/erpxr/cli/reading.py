@@ -45,6 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sep", metavar="CHAR", help=r"text files: the column separator; '\t' for a tab")
     add("--decimal", choices=[".", ","], metavar="CHAR", help="text files: the decimal mark")
     add("--skiprows", type=int, metavar="N", help="text files: the lines before the table")
+    add("--encoding", metavar="NAME", help="text and BrainVision: the code page, such as cp1251")
+    add("--no-bids", dest="bids", action="store_false", help="pass over BIDS tables")
 
 
 def bits(text: str) -> int:
@@ -65,6 +67,8 @@ def open_file(file: Path, arguments: argparse.Namespace) -> xr.DataArray:
         sep="\t" if arguments.sep == r"\t" else arguments.sep,
         decimal=arguments.decimal,
         skiprows=arguments.skiprows,
+        encoding=arguments.encoding,
+        bids=arguments.bids,
     )
 
 

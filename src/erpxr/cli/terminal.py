@@ -11,7 +11,7 @@ from typing import Any, Self, TextIO
 _EXPLAINED = (OSError, ValueError, TypeError, ImportError, MemoryError)
 _KEYWORD = re.compile(
     r"(?<!\S)(channels|sfreq|unit|ch_type|trigger|trigger_mask|sep|decimal|skiprows|on_missing"
-    r"|overwrite)=(True\b|False\b|(?=[\s.,:;)]|$)|(?P<value>))"
+    r"|overwrite|encoding|bids)=(True\b|False\b|(?=[\s.,:;)]|$)|(?P<value>))"
 )
 
 
@@ -46,6 +46,8 @@ def _write(stream: TextIO | None, lines: tuple[str, ...]) -> None:
 
 def _as_flag(keyword: re.Match[str]) -> str:
     """Turn the library's advice to give `sfreq=256` into `--sfreq 256`."""
+    if keyword[0] == "bids=False":
+        return "--no-bids"
     space = " none" if keyword[2] == "False" else " " * (keyword["value"] is not None)
     return f"--{keyword[1].replace('_', '-')}{space}"
 
