@@ -28,7 +28,9 @@ def convolved(values, taps, **options):
 def test_convolution_equals_numpy_on_padded_rows(pad, size):
     x, taps = noise(3, size), noise(41, seed=1)
     expected = [np.convolve(np.pad(row, 20, **NUMPY_PADS[pad]), taps, "valid") for row in x]
-    np.testing.assert_allclose(convolved(xr.Variable(DIMS, x), taps, pad=pad), expected, atol=1e-9)
+    # A source's block is filtered in place, and the long one in several segments.
+    for values in (xr.Variable(DIMS, x), from_source(ArraySource(x), DIMS, size * 2 // 5)):
+        np.testing.assert_allclose(convolved(values, taps, pad=pad), expected, atol=1e-9)
 
 
 @given(data=st.data(), pad=st.sampled_from(list(NUMPY_PADS)), margin=st.integers(0, 60))
