@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.job import all_jobs
 
 ROOT = Path(__file__).parent.parent
-QUIET = {"MNE_LOGGING_LEVEL": "error", "TQDM_DISABLE": "1", "DASK_ERPXR__PROGRESS": "False"}
+QUIET = {"MNE_LOGGING_LEVEL": "error", "DASK_ERPXR__PROGRESS": "False"}
 
 
 def run_once(job, name, inputs, folder):

@@ -11,6 +11,7 @@ phase; naplib narrows to float32, which erpxr does only if given it. `line-noise
 naplib's design, so that the results can be compared, and also times its own deeper notch.
 """
 
+import logging
 from functools import partial
 
 import numpy as np
@@ -70,6 +71,7 @@ def notch_with_erpxr(size):
 def line_noise_with_naplib(size):
     from naplib.preprocessing import filter_line_noise
 
+    logging.disable(logging.INFO)  # or it draws progress bars
     trials = [samples(size).T]
     return lambda: (
         filter_line_noise(field=trials, fs=SFREQ, f=MAINS, num_taps=TAPS)[0][EDGE:-EDGE].T

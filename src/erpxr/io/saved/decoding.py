@@ -118,7 +118,7 @@ def _notes(
     if version not in range(1, VERSION + 1):
         raise ValueError(
             f"{path} is in erpxr's format version {version}, and this release reads up to version "
-            f"{VERSION}. Upgrade it: pip install --upgrade erpxr"
+            f"{VERSION}. Upgrade erpxr to open it."
         )
     if any(str(stored.attrs.get("units")) == UNFINISHED for stored in variables.values()):
         raise ValueError(f"{path} is left from a save that did not finish. Save the array again.")
