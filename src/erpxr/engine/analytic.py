@@ -12,7 +12,7 @@ from erpxr.engine import chunks
 
 _REACH = 6.5
 """Standard deviations beyond which a Gaussian, then below 1e-9, counts as 0."""
-_BATCH_ITEMS = 2**15
+_BATCH_ITEMS = 2**16
 _SHORTEST_SEGMENT = 4096
 _SEGMENT_PER_MARGIN = 16
 
@@ -77,18 +77,18 @@ class GaussianBand:
         return math.ceil(_REACH / (2 * math.pi * deviations.min()))
 
     def _transform(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        spectrum = fft.rfft(x - x.mean(-1, keepdims=True))
+        spectrum = fft.rfft(x - x.mean(-1, keepdims=True), norm="forward")
         total, amplitude = np.zeros(x.shape, x.dtype), np.empty(x.shape, x.dtype)
         direction, signal = np.zeros(x.shape, spectrum.dtype), np.empty(x.shape, spectrum.dtype)
         for bins, gains in _gains(self, x.shape[-1], x.dtype):
-            signal[...] = 0
+            signal.view(np.uint8).fill(0)  # twice as fast as complex zeros
             np.multiply(spectrum[:, bins], gains, out=signal[:, bins])
-            signal = fft.ifft(signal, overwrite_x=True)
+            signal = fft.ifft(signal, norm="forward", overwrite_x=True)
             total += np.abs(signal, out=amplitude)
             if len(self.centres) == 1:
                 return total, np.angle(signal)
             amplitude += np.finfo(x.dtype).tiny
-            signal *= np.reciprocal(amplitude, out=amplitude)
+            signal *= np.divide(1, amplitude, out=amplitude)
             direction += signal
         total /= len(self.centres)
         return total, np.angle(direction)
