@@ -52,6 +52,17 @@ def stacked(series: Series, ax: Any, scale: Scale) -> tuple[Panels, Entries]:
     return where, _side_by_side(panel, series) if several else []
 
 
+def apart(series: Series, ax: Any) -> Panels:
+    """Draw each channel of a recording in a wide panel, against its own amplitude axis."""
+    count = len(series.channels)
+    where = panels(ax, count, size=(9.5, 2.6 if count == 1 else 1.8), columns=1)
+    for row, panel in enumerate(where.axes):
+        panel.plot(series.x, series.values[0, row], color=style.INK, linewidth=0.6)
+        y = style.quantity(series.channels.units[row])
+        style.set_labels(panel, x=style.TIME, y=y, title=series.channel_names[row])
+    return where
+
+
 def _centred(values: np.ndarray) -> np.ndarray:
     masked = np.ma.masked_invalid(values)
     return (masked - np.ma.median(masked, -1, keepdims=True)).filled(np.nan)

@@ -102,6 +102,8 @@ def plot(
 
     if layout == "stacked":
         where, entries = traces.stacked(series, ax, scale)
+    elif layout == "panels" and continuous:
+        where, entries = traces.apart(series, ax), []
     else:
         draw = lines.by_channel if layout == "panels" else lines.butterfly
         y_labels = [style.quantity(unit) for unit in series.channels.units]

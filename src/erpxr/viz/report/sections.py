@@ -140,6 +140,7 @@ def _traces(both: list[Measures]) -> list[Item]:
         if len(shown) > 1:
             figure: Any = ax.figure
             figure.set_figwidth(figure.get_figwidth() - 3)
+            ax.set_ylim(len(names), -1)  # room for a blink in one would change its scale
         what = "The first epochs." if "epoch" in da.dims else "A stretch from the middle."
         pictures.append(picture(prefix + what, ax))
     return [pictures]
