@@ -19,7 +19,7 @@ def path(tmp_path):
 
 
 def rows(da, *columns):
-    return da.erp.events[list(columns)].astype(object).fillna(-1).to_numpy().tolist()
+    return da.erp.events[list(columns)].to_numpy(object, na_value=-1).tolist()
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
