@@ -24,7 +24,7 @@ def read(tmp_path):
 
 
 def rows(events, count=4):
-    return events.iloc[:, :count].to_numpy(object, na_value=-1).tolist()
+    return events.iloc[:, :count].astype(object).to_numpy(na_value=-1).tolist()
 
 
 @pytest.mark.parametrize(
