@@ -131,7 +131,9 @@ ODDITIES = {
     "named as its coordinate": lambda: epochs().bad_reason,
     "named as its dimension": lambda: recording().time,
     "awkward name": lambda: scores().rename("P3 / N2"),
-    "dates": lambda: _with(day=_DAYS, exact=_DAYS.astype("M8[ns]") + 1, unknown=_DAYS[[1] * 5]),
+    "dates": lambda: _with(
+        day=_DAYS, exact=_DAYS + np.timedelta64(1, "ns"), unknown=_DAYS[[1] * 5]
+    ),
     "distant date": lambda: scores().assign_coords(day=np.datetime64("2500-01-01", "s")),
     "durations": lambda: _with(wait=_DAYS - _DAYS[0], exact=np.arange(5).astype("m8[ns]")),
     "other numbers": lambda: _with(big=np.full(5, 2**64 - 1, np.uint64), z=np.arange(5) * 1j),

@@ -24,7 +24,7 @@ def test_a_start_time_is_stored_as_iso_text(when, text):
     assert "start_time" not in da.erp.set_start_time(None).attrs
 
 
-@pytest.mark.parametrize("when", ["01/02/2024", 1715938200, np.datetime64("NaT")])
+@pytest.mark.parametrize("when", ["01/02/2024", 1715938200, np.datetime64("NaT", "s")])
 def test_an_ambiguous_start_time_is_refused(when):
     with pytest.raises((TypeError, ValueError), match="such as '2024-05-17T09:30:00'"):
         erpxr.from_array(noise(5), 100).erp.set_start_time(when)
