@@ -83,3 +83,14 @@ def test_a_contrast_has_the_effective_count_and_ignores_other_conditions():
     assert wave.n_epochs == pytest.approx(7.5)
     with pytest.raises(ValueError, match="no condition named 'T'. Close matches: 't'"):
         erps.erp.contrast({"T": 1})
+
+
+@pytest.mark.parametrize("weights", [None, np.arange(1.0, 10)])
+def test_large_epochs_are_averaged_in_runs_of_any_length(weights):
+    x, labels = noise(9, 64, 200), np.array(list("aaaabbaba"))
+    x[2] = np.nan
+    epochs = erpxr.from_array(x, 100, conditions=labels).erp.mark_bad_epochs([2])
+    factors = np.ones(9) if weights is None else weights
+    expected = [np.average(x[rows], 0, factors[rows]) for rows in ([0, 1, 3, 6, 8], [4, 5, 7])]
+    for da in (epochs, epochs.chunk(epoch=5)):
+        np.testing.assert_allclose(da.erp.average(weights=weights), expected, atol=1e-12)
